@@ -1,0 +1,1 @@
+"""Mathematics on arrays, one folder per subject. Reads no user file and prints nothing."""

@@ -1,0 +1,72 @@
+"""The exact value of a plan. Shares no code with the solvers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, RolloutProblem
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """A plan's discounted money and coverage per node (N,), its value, and the rules that it breaks."""
+
+    objective: float
+    """The expected value, blended with the worst tail if the problem has a risk weight."""
+    expected_value: float
+    scenario_value: Floats
+    """One per leaf, in the order of `problem.leaves`."""
+    revenue: Floats
+    capex: Floats
+    opex: Floats
+    coverage: Floats
+    operating: Flags
+    violations: tuple[str, ...]
+
+
+def tail_mean(values: Floats, probability: Floats, tail: float) -> float:
+    """Return the average value at risk: the mean of the worst `tail` of the distribution."""
+    order = np.argsort(values)
+    mass = np.diff(np.minimum(np.cumsum(probability[order]), tail), prepend=0.0)
+    return float(mass @ values[order] / mass.sum())
+
+
+def evaluate(problem: RolloutProblem, standing: Flags) -> Evaluation:
+    """Evaluate an N x S plan of standing sites."""
+    built = problem.built(standing)
+    reach = problem.coverage_sets.matrix(problem.site_count)
+    coverage = np.array([problem.coverage_share[reach @ row > 0].sum() for row in standing])
+    operating = coverage >= problem.coverage_required - COVERAGE_TOLERANCE
+    revenue = np.where(operating, _served_revenue(problem, standing), 0.0)
+    capex, opex = (problem.capex * built).sum(axis=1), (problem.opex * standing).sum(axis=1)
+
+    cash = revenue - capex - opex
+    expected = float(problem.probability @ cash)
+    scenario_value = np.array([cash[problem.path_to(leaf)].sum() for leaf in problem.leaves])
+    objective = expected
+    if problem.risk.weight:
+        worst = tail_mean(scenario_value, problem.probability[problem.leaves], problem.risk.tail)
+        objective += problem.risk.weight * (worst - expected)
+
+    broken = {
+        "takes down a site that stands": (problem.standing(built) != standing).any(axis=1),
+        "exceeds its build limit": built.sum(axis=1) > problem.build_limit,
+        "covers less than it must": problem.coverage_mandatory & ~operating,
+    }
+    if problem.capex_budget is not None:
+        broken["exceeds its capex budget"] = capex > problem.capex_budget * (1 + BUDGET_TOLERANCE)
+    violations = tuple(f"node {node} {rule}" for rule, nodes in broken.items() for node in np.flatnonzero(nodes))
+    return Evaluation(objective, expected, scenario_value, revenue, capex, opex, coverage, operating, violations)
+
+
+def _served_revenue(problem: RolloutProblem, standing: Flags) -> Floats:
+    """Return each node's revenue before the coverage rule."""
+    sets, total = problem.revenue_sets, np.zeros(problem.node_count)
+    block = 200_000  # Bounds the memory of the per-member arrays.
+    for first in range(0, len(sets), block):
+        pointer = sets.pointer[first : first + block + 1]
+        node, revenue = problem.revenue_node[first : first + block], problem.revenue[first : first + block]
+        stands = standing[np.repeat(node, np.diff(pointer)), sets.sites[pointer[0] : pointer[-1]]]
+        served = np.diff(np.concatenate([[0], np.cumsum(stands)])[pointer - pointer[0]]) > 0
+        total += np.bincount(node[served], revenue[served], problem.node_count)
+    return total

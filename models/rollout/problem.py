@@ -1,0 +1,149 @@
+"""The roll-out problem on arrays: N tree nodes, S sites, M revenue classes and C coverage classes."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Flags = NDArray[np.bool_]
+
+COVERAGE_TOLERANCE = 1e-9
+"""A share this close below the requirement meets it."""
+BUDGET_TOLERANCE = 1e-9
+"""Relative slack of a capex budget, for rounding in sums."""
+
+
+@dataclass(frozen=True)
+class SiteSets:
+    """Sets of sites in CSR form: set `k` is `sites[pointer[k]:pointer[k + 1]]`."""
+
+    pointer: Ints
+    sites: Ints
+
+    @classmethod
+    def from_matrix(cls, matrix: sp.csr_array) -> "SiteSets":
+        return cls(matrix.indptr, matrix.indices)
+
+    def __len__(self) -> int:
+        return len(self.pointer) - 1
+
+    @property
+    def sizes(self) -> Ints:
+        return np.diff(self.pointer)
+
+    def matrix(self, site_count: int) -> sp.csr_array:
+        """Return the sets-by-sites incidence matrix."""
+        ones = np.ones(len(self.sites), np.float32)
+        return sp.csr_array((ones, self.sites, self.pointer), shape=(len(self), site_count))
+
+    def take(self, rows: Ints) -> "SiteSets":
+        starts = self.pointer[rows]
+        sizes = self.pointer[rows + 1] - starts
+        pointer = np.concatenate([[0], np.cumsum(sizes, dtype=np.int64)])
+        return SiteSets(pointer, self.sites[np.repeat(starts - pointer[:-1], sizes) + np.arange(pointer[-1])])
+
+
+@dataclass(frozen=True)
+class Risk:
+    """The objective `(1 - weight) * mean + weight * (mean of the worst `tail` of scenarios)`."""
+
+    weight: float = 0.0
+    tail: float = 0.1
+
+
+@dataclass(frozen=True)
+class RolloutProblem:
+    """A prepared instance. Money is discounted, but not weighted by probability.
+
+    A plan is an N x S boolean array `standing`, which includes existing sites.
+    """
+
+    parent: Ints
+    """(N,) Parents come before children; the root is node 0 with parent -1."""
+    probability: Floats
+    """(N,) Unconditional."""
+    capex: Floats
+    """(N, S) Paid in the node where a site is built."""
+    opex: Floats
+    """(N, S) Paid in every node where a site stands."""
+    build_limit: Ints
+    """(N,) Most sites built in a node."""
+    revenue: Floats
+    """(M,) Earned if one of the class's sites stands and the coverage rule is met."""
+    revenue_node: Ints
+    """(M,)"""
+    revenue_sets: SiteSets
+    coverage_share: Floats
+    """(C,) Each class's share of the whole population."""
+    coverage_sets: SiteSets
+    coverage_required: Floats
+    """(N,) The share that unlocks revenue."""
+    coverage_mandatory: Flags
+    """(N,) Whether missing that share is forbidden."""
+    existing: Flags
+    """(S,) Sites that stand before the root."""
+    capex_budget: Floats | None = None
+    """(N,) Most capex spent in a node, discounted like `capex`; infinite where there is no budget."""
+    risk: Risk = field(default_factory=Risk)
+
+    @property
+    def node_count(self) -> int:
+        return len(self.parent)
+
+    @property
+    def site_count(self) -> int:
+        return len(self.existing)
+
+    @cached_property
+    def stage(self) -> Ints:
+        stage = np.zeros(self.node_count, np.int64)
+        for node in range(1, self.node_count):
+            stage[node] = stage[self.parent[node]] + 1
+        return stage
+
+    @cached_property
+    def leaves(self) -> Ints:
+        return np.setdiff1d(np.arange(self.node_count), self.parent)
+
+    def path_to(self, node: int) -> Ints:
+        """Return the nodes from the root down to this one."""
+        path = [node]
+        while self.parent[path[-1]] >= 0:
+            path.append(int(self.parent[path[-1]]))
+        return np.array(path[::-1])
+
+    def built(self, standing: Flags) -> Flags:
+        """Return the N x S array of sites that are new in each node."""
+        return standing & ~np.vstack([self.existing, standing[self.parent[1:]]])
+
+    def standing(self, built: Flags) -> Flags:
+        """Return the plan that builds these sites in each node."""
+        standing = built.copy()
+        for node, parent in enumerate(self.parent):
+            standing[node] |= standing[parent] if parent >= 0 else self.existing
+        return standing
+
+    def restricted(self, nodes: Ints, probability: Floats, existing: Flags | None = None) -> "RolloutProblem":
+        """Return the problem on a path or subtree, given as rising node numbers, with new probabilities."""
+        renumbered = np.full(self.node_count, -1)
+        renumbered[nodes] = np.arange(len(nodes))
+        rows = np.flatnonzero(renumbered[self.revenue_node] >= 0)
+        return replace(
+            self,
+            parent=np.concatenate([[-1], renumbered[self.parent[nodes[1:]]]]),
+            probability=probability,
+            capex=self.capex[nodes],
+            opex=self.opex[nodes],
+            build_limit=self.build_limit[nodes],
+            revenue=self.revenue[rows],
+            revenue_node=renumbered[self.revenue_node[rows]],
+            revenue_sets=self.revenue_sets.take(rows),
+            coverage_required=self.coverage_required[nodes],
+            coverage_mandatory=self.coverage_mandatory[nodes],
+            existing=self.existing if existing is None else existing,
+            capex_budget=None if self.capex_budget is None else self.capex_budget[nodes],
+        )

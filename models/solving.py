@@ -1,0 +1,56 @@
+"""What every solve shares: its deadline, its progress reports and the gap."""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The best plan's value and the best proved bound so far, and the phase at work."""
+
+    phase: str
+    objective: float | None = None
+    bound: float | None = None
+
+
+ProgressSink = Callable[[Progress], None]
+
+
+def ignore_progress(progress: Progress) -> None:
+    """The sink for callers who do not watch."""
+
+
+@dataclass(frozen=True)
+class Deadline:
+    """A moment on the monotonic clock. Setting `stop` brings it, and every part of it, forward to now."""
+
+    end: float = math.inf
+    stop: threading.Event = field(default_factory=threading.Event)
+
+    @classmethod
+    def after(cls, seconds: float, stop: threading.Event | None = None) -> "Deadline":
+        return cls(time.monotonic() + seconds, stop or threading.Event())
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.stop.is_set() else max(0.0, self.end - time.monotonic())
+
+    @property
+    def passed(self) -> bool:
+        return self.remaining == 0.0
+
+    def share(self, fraction: float) -> "Deadline":
+        """Return the deadline of a phase that may use this fraction of the remaining time."""
+        return Deadline.after(fraction * self.remaining, self.stop)
+
+
+def relative_gap(objective: float | None, bound: float | None) -> float | None:
+    """Return |bound - objective| / |objective|, or None where that is undefined."""
+    if objective is None or bound is None or not math.isfinite(bound):
+        return None
+    if bound == objective:
+        return 0.0
+    return abs(bound - objective) / abs(objective) if objective else None

@@ -1,0 +1,1 @@
+"""The outside world: studies, readers, steps, the MPI launcher, run folders and reports."""

@@ -1,0 +1,38 @@
+"""The building blocks of every study's schema."""
+
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+
+
+class Section(BaseModel):
+    """A table of a study file: frozen, and closed to unknown keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+
+def _beside_study(path: Path, info: ValidationInfo) -> Path:
+    folder = Path((info.context or {}).get("folder", "."))
+    return (folder / path.expanduser()).resolve()
+
+
+InputPath = Annotated[Path, AfterValidator(_beside_study)]
+"""A file that a study names, relative to the study. Runs hash every such path."""
+
+
+class SolveSettings(Section):
+    """The `[solve]` table. A kind narrows `method` and sets its own defaults in a subclass; flags override it."""
+
+    method: str = Field(description="The algorithm.")
+    time_limit: float = Field(default=300.0, gt=0, description="Wall time for the solve in seconds, start-up included.")
+    gap: float = Field(default=1e-4, ge=0, description="Stop once the proved gap is at most this fraction.")
+    seed: int = Field(default=0, ge=0, description="Seed of the solver's random choices.")
+    ranks: int = Field(default=2, ge=1, description="MPI ranks, for methods that use progressive hedging.")
+
+
+class Study(Section):
+    """What all kinds of study have in common."""
+
+    kind: str = Field(description="The kind of study.")
+    solve: SolveSettings
