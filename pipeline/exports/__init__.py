@@ -1,0 +1,1 @@
+"""Writers for the files that leave a run: CSV, workbooks and maps."""

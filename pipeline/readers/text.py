@@ -1,0 +1,73 @@
+"""Text files in whatever encoding they were saved."""
+
+import codecs
+from pathlib import Path
+
+from pipeline.readers.limits import check_file
+from scenarios.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SIGNS = "°º²³µ€±×§©«»–—…\u2018\u2019“”„\xb4\xa0"
+_WESTERN = ("äöüß", "àâæçéèêëîïôœùûü", "áéíñóúüª", "àáâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé")
+_CENTRAL = ("ąćęłńóśźż", "áäčďéěíĺľňóôřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž")
+_ALPHABETS = {"cp1252": _WESTERN, "cp1250": _CENTRAL, "iso8859-2": _CENTRAL, "cp850": _WESTERN, "mac-roman": _WESTERN}
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Statistics fail on tables, whose few words are names. So first try which language has all the letters."""
+    high = bytes(sorted(byte for byte in set(data) if byte > 127))
+    for code_page, alphabets in _ALPHABETS.items():
+        letters = set(high.decode(code_page, "replace").lower()) - set(_SIGNS)
+        if any(letters <= set(alphabet) for alphabet in alphabets):
+            return code_page
+    from charset_normalizer import from_bytes
+
+    usual = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "big5"]
+    guesses = list(from_bytes(data, cp_isolation=usual))
+    western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
+    if not guesses or (western and western[0].chaos <= guesses[0].chaos):
+        return "latin-1" if "\ufffd" in high.decode("cp1252", "replace") else "cp1252"
+    return guesses[0].encoding
+
+
+def _marked_encoding(data: bytes) -> str | None:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    start = data[:2000]
+    even, odd = start[0::2].count(0), start[1::2].count(0)
+    if max(even, odd) > len(start) / 4 > 2 * min(even, odd):
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def decode_file(path: Path, encoding: str | None = None) -> tuple[str, str | None]:
+    """Return the text with plain newlines, and the code page if it had to be guessed."""
+    check_file(path)
+    data = path.read_bytes()
+    stated = _marked_encoding(data) or encoding
+    guessed = None
+    try:
+        text = data.decode(stated or "utf-8")
+    except LookupError:
+        raise InputError(f"{path}: the encoding {encoding!r} is unknown. Use a name such as cp1250.") from None
+    except UnicodeError as error:
+        if stated:
+            line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(f"{path}, line {line} is not valid {stated}. Save the file as UTF-8.") from None
+        guessed = _guess_code_page(data)
+        text = data.decode(guessed, "replace")
+    text = text.lstrip("\ufeff").rstrip("\x1a\x00")
+    if "\x00" in text:
+        raise InputError(f"{path} is not a text file. Check that it is the file you meant, or export it as UTF-8.")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    return decode_file(path, encoding)[0]
