@@ -1,0 +1,131 @@
+"""Median path loss: COST-231 Hata, and the macro-cell models of 3GPP TR 38.901 (Table 7.4.1-1)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+PathLossModel = Literal["hata", "uma", "rma"]
+Environment = Literal["metropolitan", "urban", "suburban", "rural"]
+Decibels = NDArray[np.float64]
+
+LIGHT_SPEED_M_S = 3.0e8
+"""As rounded in TR 38.901."""
+SHORTEST_DISTANCE_M = 10.0
+"""Nearer receivers are treated as this far away."""
+RMA_BUILDING_HEIGHT_M = 5.0
+RMA_STREET_WIDTH_M = 20.0
+UMA_CLUTTER_HEIGHT_M = 1.0
+
+
+@dataclass(frozen=True)
+class Validity:
+    """The ranges for which a model was published."""
+
+    title: str
+    frequency_mhz: tuple[float, float]
+    site_height_m: tuple[float, float]
+    user_height_m: tuple[float, float]
+    longest_m: float
+
+
+VALIDITY: dict[PathLossModel, Validity] = {
+    "hata": Validity("COST-231 Hata", (1500, 2000), (30, 200), (1, 10), 20_000),
+    "uma": Validity("TR 38.901 UMa", (500, 100_000), (25, 25), (1.5, 22.5), 5_000),
+    "rma": Validity("TR 38.901 RMa", (500, 30_000), (10, 150), (1, 10), 5_000),
+}
+RMA_LONGEST_IN_SIGHT_M = 10_000.0
+
+
+@dataclass(frozen=True)
+class Propagation:
+    """A path-loss model. `environment` applies to Hata, and `line_of_sight` to UMa and RMa."""
+
+    model: PathLossModel = "hata"
+    frequency_mhz: float = 2000.0
+    environment: Environment = "urban"
+    user_height_m: float = 1.5
+    line_of_sight: bool = False
+
+    def loss_db(self, distance_m: ArrayLike, site_height_m: ArrayLike) -> Decibels:
+        """Return the loss between isotropic antennas at these ground distances. The arguments broadcast."""
+        ground = np.maximum(np.asarray(distance_m, np.float64), SHORTEST_DISTANCE_M)
+        height = np.asarray(site_height_m, np.float64)
+        direct = np.hypot(ground, height - self.user_height_m)
+        return {"hata": self._hata, "uma": self._uma, "rma": self._rma}[self.model](ground, direct, height)
+
+    def range_warnings(self, site_height_m: ArrayLike, longest_m: float) -> list[str]:
+        """Say where the model is used outside its published range."""
+        valid = VALIDITY[self.model]
+        farthest = RMA_LONGEST_IN_SIGHT_M if self.model == "rma" and self.line_of_sight else valid.longest_m
+        warnings = []
+        for name, unit, used, (low, high) in [
+            ("frequencies", "MHz", self.frequency_mhz, valid.frequency_mhz),
+            ("site heights", "m", site_height_m, valid.site_height_m),
+            ("user heights", "m", self.user_height_m, valid.user_height_m),
+            ("distances", "m", longest_m, (0, farthest)),
+        ]:
+            values = np.atleast_1d(np.asarray(used, np.float64))
+            outside = values[(values < low) | (values > high)]
+            if outside.size:
+                warnings.append(
+                    f"{valid.title} is published for {name} of {_span(low, high)} {unit}, "
+                    f"and is extrapolated here to {_span(outside.min(), outside.max())} {unit}."
+                )
+        return warnings
+
+    def _hata(self, ground: Decibels, direct: Decibels, height: Decibels) -> Decibels:
+        log_f, log_h = np.log10(self.frequency_mhz), np.log10(height)
+        user_gain = (1.1 * log_f - 0.7) * self.user_height_m - (1.56 * log_f - 0.8)
+        clutter = {
+            "metropolitan": 3.0,
+            "urban": 0.0,
+            "suburban": -2 * np.log10(self.frequency_mhz / 28) ** 2 - 5.4,
+            "rural": -4.78 * log_f**2 + 18.33 * log_f - 40.94,
+        }[self.environment]
+        at_one_km = 46.3 + 33.9 * log_f - 13.82 * log_h - user_gain + clutter
+        # Extrapolated towards the mast, the fitted line would fall below free space.
+        free_space = 20 * np.log10(4 * np.pi * direct * self.frequency_mhz * 1e6 / LIGHT_SPEED_M_S)
+        return np.maximum(at_one_km + (44.9 - 6.55 * log_h) * np.log10(ground / 1000), free_space)
+
+    def _uma(self, ground: Decibels, direct: Decibels, height: Decibels) -> Decibels:
+        carrier = 20 * np.log10(self.frequency_mhz / 1000)
+        clearance = np.maximum((height - UMA_CLUTTER_HEIGHT_M) * (self.user_height_m - UMA_CLUTTER_HEIGHT_M), 1e-3)
+        break_m = 4 * clearance * self.frequency_mhz * 1e6 / LIGHT_SPEED_M_S
+        in_sight = np.where(
+            ground <= break_m,
+            28 + 22 * np.log10(direct) + carrier,
+            28 + 40 * np.log10(direct) + carrier - 9 * np.log10(break_m**2 + (height - self.user_height_m) ** 2),
+        )
+        if self.line_of_sight:
+            return in_sight
+        return np.maximum(in_sight, 13.54 + 39.08 * np.log10(direct) + carrier - 0.6 * (self.user_height_m - 1.5))
+
+    def _rma(self, ground: Decibels, direct: Decibels, height: Decibels) -> Decibels:
+        gigahertz, roofs = self.frequency_mhz / 1000, RMA_BUILDING_HEIGHT_M
+        break_m = 2 * np.pi * height * self.user_height_m * self.frequency_mhz * 1e6 / LIGHT_SPEED_M_S
+        near = np.where(ground <= break_m, direct, break_m)
+        in_sight = (
+            20 * np.log10(40 * np.pi * near * gigahertz / 3)
+            + min(0.03 * roofs**1.72, 10) * np.log10(near)
+            - min(0.044 * roofs**1.72, 14.77)
+            + 0.002 * np.log10(roofs) * near
+            + 40 * np.log10(direct / near)
+        )
+        if self.line_of_sight:
+            return in_sight
+        blocked = (
+            161.04
+            - 7.1 * np.log10(RMA_STREET_WIDTH_M)
+            + 7.5 * np.log10(roofs)
+            - (24.37 - 3.7 * (roofs / height) ** 2) * np.log10(height)
+            + (43.42 - 3.1 * np.log10(height)) * (np.log10(direct) - 3)
+            + 20 * np.log10(gigahertz)
+            - (3.2 * np.log10(11.75 * self.user_height_m) ** 2 - 4.97)
+        )
+        return np.maximum(in_sight, blocked)
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:,.6g}" if low == high else f"{low:,.6g} to {high:,.6g}"
