@@ -1,0 +1,1 @@
+"""The interference-limited uplink of a CDMA network: channel allocation and tower location."""

@@ -1,0 +1,1 @@
+"""Sharing the capacity of standing towers among markets with uncertain demand (Olinick and Rosenberger)."""

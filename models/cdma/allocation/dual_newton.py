@@ -1,0 +1,126 @@
+"""Newton's method on the dual, which has one variable per tower.
+
+A market drops out abruptly once its price reaches its revenue, the more so the less its demand varies. That corner
+of the dual is rounded off, prices are kept positive by a barrier, and both fade as the iteration closes in.
+Values and bounds always come from the problem itself, never from the rounded one.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from models.cdma.allocation.problem import Allocation, AllocationProblem
+from models.cdma.demand import Floats
+from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+
+FIRST_ROUNDING = 0.2
+LAST_ROUNDING = 1e-11
+FADING = 0.2
+TO_BOUNDARY = 0.99
+MOST_ITERATIONS = 400
+
+
+@dataclass(frozen=True)
+class _Response:
+    """The markets' answer (K,) to their prices in the rounded dual."""
+
+    channels: Floats
+    sensitivity: Floats
+    """Channels given up per unit of price."""
+
+
+def solve_by_dual_newton(
+    problem: AllocationProblem, gap: float, deadline: Deadline, progress: ProgressSink = ignore_progress
+) -> Allocation:
+    best = Allocation.empty(problem)
+    interference, capacity = problem.interference, problem.capacity
+    first_sale = problem.demand.tail(np.zeros(len(problem.markets)))
+    stake = min(problem.revenue @ problem.demand.mean / problem.tower_count, problem.revenue.mean() * capacity)
+    price = np.full(problem.tower_count, 0.5 * stake / capacity / interference.sum(axis=0).mean())
+    rounding = FIRST_ROUNDING
+    slack = np.full(problem.tower_count, 0.5 * capacity)
+    response = _respond(problem, first_sale, price, rounding)
+
+    for iteration in range(1, MOST_ITERATIONS + 1):
+        barrier = 0.1 * rounding * stake
+        factor = _factorise(interference, response.sensitivity, slack / price)
+        descent = interference @ response.channels - capacity + barrier / price
+        step = linalg.cho_solve(factor, descent, check_finite=False)
+
+        # The linearised response meets the SIR limits long before the response itself does.
+        channels = problem.scaled_to_fit(response.channels - response.sensitivity * (step @ interference))
+        bound = problem.best_response(price)[1]
+        best = best.improved(channels, problem.expected_revenue(channels), price, bound, iteration)
+        progress(Progress("dual Newton", best.objective, best.bound))
+        if best.within(gap) or deadline.passed:
+            break
+
+        if step @ descent <= barrier * problem.tower_count:
+            if rounding < LAST_ROUNDING:
+                break
+            # Follow the tangent of the path to the next rounding, with the factor at hand.
+            nudged = _respond(problem, first_sale, price, rounding * 0.999)
+            drift = (nudged.channels - response.channels) * (1 - FADING) / 0.001
+            descent += interference @ drift - (1 - FADING) * barrier / price
+            step = linalg.cho_solve(factor, descent, check_finite=False)
+            rounding, barrier = rounding * FADING, barrier * FADING
+            moved = np.maximum(price + step, price * FADING**2)
+            response = _respond(problem, first_sale, moved, rounding)
+        else:
+            moved, response = _line_search(problem, first_sale, price, step, descent, rounding, barrier)
+        slack = np.maximum((barrier - slack * (moved - price)) / price, 0.1 * barrier / moved)
+        price = moved
+    return best
+
+
+def _respond(problem: AllocationProblem, first_sale: Floats, tower_price: Floats, rounding: float) -> _Response:
+    """Answer a price that is bent to stay below what the first channel earns: share = bent + r^2 bent / (1 - bent)."""
+    ceiling = problem.revenue * first_sale
+    share = tower_price @ problem.interference / ceiling
+    excess = share - 1 + rounding**2
+    root = np.sqrt(excess**2 + 4 * rounding**2)
+    bent = 2 * share / (excess + 2 + root)
+    room = np.where(excess < 0, (root + np.abs(excess)) / 2, 2 * rounding**2 / (root + np.abs(excess)))
+    slope = room**2 / (room**2 + rounding**2)
+    curvature = 2 * rounding**2 * (slope / room) ** 3
+
+    wanted = problem.demand.exceeded_with(np.clip(bent, 1e-300, 1 - 1e-15) * first_sale)
+    density = problem.demand.density(wanted)
+    spread = np.divide(first_sale, density, out=np.zeros_like(density), where=density > 1e-200)
+    return _Response(wanted * slope, (spread * slope**2 + wanted * curvature) / ceiling)
+
+
+def _factorise(interference: Floats, sensitivity: Floats, diagonal: Floats) -> tuple[Floats, bool]:
+    weighted = interference * np.sqrt(sensitivity)
+    hessian = weighted @ weighted.T
+    # Towers that hear the same markets alike make it singular but for the last term.
+    hessian[np.diag_indices_from(hessian)] += diagonal + 1e-12 * hessian.diagonal()
+    return linalg.cho_factor(hessian.T, overwrite_a=True, check_finite=False)
+
+
+def _line_search(
+    problem: AllocationProblem,
+    first_sale: Floats,
+    price: Floats,
+    step: Floats,
+    descent: Floats,
+    rounding: float,
+    barrier: float,
+) -> tuple[Floats, _Response]:
+    """Go to near the least value along the step. Only slopes are compared, as they keep their digits to the end."""
+    first_fall = step @ descent
+    length = TO_BOUNDARY / max(TO_BOUNDARY, (-step / price).max())
+    short, long = 0.0, length
+    for _ in range(30):
+        moved = price + length * step
+        response = _respond(problem, first_sale, moved, rounding)
+        fall = step @ (problem.interference @ response.channels - problem.capacity + barrier / moved)
+        if fall < -0.3 * first_fall:
+            long = length
+        elif fall > 0.6 * first_fall and length < long:
+            short = length
+        else:
+            break
+        length = (short + long) / 2
+    return moved, response

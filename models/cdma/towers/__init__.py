@@ -1,0 +1,1 @@
+"""Choosing towers for profit (Kalvenes, Kennington and Olinick)."""
