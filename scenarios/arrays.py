@@ -1,0 +1,29 @@
+"""Array types, and the checks that paths and trees share."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from scenarios.errors import InputError
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+PROBABILITY_TOLERANCE = 1e-6
+
+
+def stage_lengths(stage_years: ArrayLike, stage_count: int) -> Floats:
+    """Return each stage's length in years, from one length for all or one for each."""
+    lengths = np.asarray(stage_years, dtype=np.float64)
+    if lengths.ndim == 0:
+        lengths = np.full(stage_count, lengths)
+    if lengths.shape != (stage_count,):
+        raise InputError(f"stage_years has {lengths.size} lengths for {stage_count} stages. Give one, or one a stage.")
+    if not (np.isfinite(lengths) & (lengths > 0)).all():
+        raise InputError("stage_years must be above zero: it is the length of a stage in years.")
+    return lengths
+
+
+def stage_starts(stage_years: Floats) -> Floats:
+    """Return the years from the root to the start of each stage."""
+    return np.concatenate([[0.0], np.cumsum(stage_years[:-1])])
