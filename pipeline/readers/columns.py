@@ -33,6 +33,8 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     unique: bool = False
+    blanks: Sequence[str] = ()
+    """Words, in lower case, that count as an empty cell in this column besides the usual ones."""
 
     @cached_property
     def headers(self) -> list[str]:

@@ -90,7 +90,8 @@ def convert(cells: Cells, column: Column, index: int | None, file_mark: str | No
     faults: dict[str, set[Cell]] = {}
     for cell in distinct:
         try:
-            if cell != "" and (column.type == "text" or not values.is_blank(cell)):
+            missing = cell == "" or (column.type != "text" and values.is_blank(cell))
+            if not missing and str(cell).lower() not in column.blanks:
                 distinct[cell] = parse(cell)
             elif column.required:
                 raise ValueError("is missing. Fill it in, or remove the row")

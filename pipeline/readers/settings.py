@@ -60,12 +60,17 @@ class SiteSource(TableSource):
         default=None, description="An MSI/Planet pattern for sectors that name none. By default, the 3GPP pattern."
     )
     antenna_folder: InputPath | None = Field(
-        default=None, description="Where the files named in the `antenna` column are. By default, beside the table."
+        default=None, description="The folder of the MSI/Planet files that the `antenna` column names."
     )
-    path_loss_files: InputPath | None = Field(
+    path_loss_folder: InputPath | None = Field(
         default=None,
-        description="Each sector's path-loss raster, as a path with `{site_id}` and `{sector}` (from 1) or "
-        "`{azimuth}` (whole degrees) in it. The rasters replace the propagation model and the antenna pattern.",
+        description="A folder with a path-loss raster in dB for each sector, antenna included. "
+        "The rasters replace the propagation model and the antenna pattern.",
+    )
+    path_loss_name: str = Field(
+        default="{site_id}_{sector}.tif",
+        description="A raster's name where the `path_loss_file` column gives none. It may hold `{site_id}`, "
+        "`{sector}` (counted from 1) and `{azimuth}` (whole degrees).",
     )
 
     @field_validator("existing_before", mode="before")
@@ -100,3 +105,30 @@ class AreaSettings(TableFormat):
     margin_m: float = Field(
         default=0.0, ge=0, le=100_000, description="Sites this many metres outside the area are still candidates."
     )
+
+
+class PathLossSource(TableFormat):
+    """The `[path_loss]` table. Without `file`, losses come from the coordinates, for antennas without direction."""
+
+    file: InputPath | None = Field(default=None, description="A table of `site_id`, `point_id` and `loss_db`.")
+    model: Literal["hata", "uma", "rma"] = Field(
+        default="hata", description="Without `file`: COST-231 Hata, or UMa or RMa of 3GPP TR 38.901."
+    )
+    frequency_mhz: float = Field(default=2000.0, ge=30, le=100_000, description="Without `file`: the carrier in MHz.")
+    environment: Literal["metropolitan", "urban", "suburban", "rural"] = Field(
+        default="urban", description="Without `file`: the surroundings, for Hata."
+    )
+    line_of_sight: bool = Field(default=False, description="Without `file`: whether UMa and RMa assume a clear path.")
+    site_height_m: float = Field(
+        default=30.0, ge=2, le=1000, description="Without `file`: the antenna height in metres where a site gives none."
+    )
+    user_height_m: float = Field(default=1.5, ge=1, le=100, description="Without `file`: receiver height in metres.")
+    max_loss_db: float | None = Field(default=None, description="Pairs with a greater loss in dB are out of reach.")
+
+
+class DemandStudy(Study):
+    """A study of sites that serve points of demand."""
+
+    sites: TableSource = Field(description="The sites.")
+    points: TableSource = Field(description="The points, each with its demand.")
+    path_loss: PathLossSource = Field(default=PathLossSource(), description="The loss between sites and points.")

@@ -209,10 +209,14 @@ def typed(cells: Cells, columns: Sequence[Column]) -> Table:
     return Table(cells, values, found, marks[0], *_remarks(cells, columns, found))
 
 
-def read_table(source: TableFormat, columns: Sequence[Column], section: str = "") -> Table:
-    """Read the file that `source` names. `section` is its table in the study, for messages."""
+def check_column_names(source: TableFormat, columns: Sequence[Column], section: str) -> None:
     names = [column.name for column in columns]
     if unknown := [key for key in source.columns if key not in names]:
         place = f"[{section}] columns" if section else "columns"
         raise InputError(*(f"{place}: {quoted(key)} is unknown. {choices(key, names, 'columns')}" for key in unknown))
+
+
+def read_table(source: TableFormat, columns: Sequence[Column], section: str = "") -> Table:
+    """Read the file that `source` names. `section` is its table in the study, for messages."""
+    check_column_names(source, columns, section)
     return typed(read_cells(source, columns, section), columns)

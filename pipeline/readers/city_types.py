@@ -1,0 +1,94 @@
+"""A roll-out's inputs as read: plain arrays in a local metric coordinate system."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+
+
+@dataclass(frozen=True)
+class Sites:
+    """S candidate or existing sites. NaN stands for a value that the file does not give."""
+
+    site_id: tuple[str, ...]
+    x: Floats
+    """(S,) Metres east in the population's local system."""
+    y: Floats
+    """(S,) Metres north."""
+    longitude: Floats
+    latitude: Floats
+    capex: Floats
+    opex: Floats
+    existing: NDArray[np.bool_]
+
+    def __len__(self) -> int:
+        return len(self.site_id)
+
+
+@dataclass(frozen=True)
+class Sectors:
+    """The cells of all sites, sorted by site. NaN stands for a value that the file does not give."""
+
+    site: Ints
+    azimuth_deg: Floats
+    """Clockwise from north."""
+    height_m: Floats
+    tilt_deg: Floats
+    power_dbm: Floats
+    antenna: Ints
+    """Index into `City.antennas`, or -1 for the 3GPP pattern."""
+    path_loss_file: tuple[str, ...]
+    """The sector's prediction, or an empty string for the propagation model."""
+
+    def __len__(self) -> int:
+        return len(self.site)
+
+
+@dataclass(frozen=True)
+class Population:
+    """The populated pixels of a grid whose row 0 is in the north, in row-major order."""
+
+    x: Floats
+    """Pixel centres, in metres east."""
+    y: Floats
+    residents: Floats
+    row: Ints
+    column: Ints
+    crs: str
+    west: float
+    north: float
+    pixel_m: float
+    rows: int
+    columns: int
+
+    def __len__(self) -> int:
+        return len(self.residents)
+
+
+@dataclass(frozen=True)
+class AntennaPattern:
+    name: str
+    gain_dbi: float
+    frequency_mhz: float
+    """NaN where the file gives none."""
+    horizontal_db: Floats
+    """(360,) Attenuation per whole degree, clockwise from boresight."""
+    vertical_db: Floats
+    """(360,) Attenuation per whole degree, downwards from the horizon."""
+
+
+@dataclass(frozen=True)
+class City:
+    sites: Sites
+    sectors: Sectors
+    population: Population
+    antennas: tuple[AntennaPattern, ...]
+    notes: tuple[str, ...]
+    """What was understood, a line each."""
+    warnings: tuple[str, ...]
+    files: tuple[Path, ...]
+    """The antenna patterns and predictions in use."""

@@ -1,0 +1,252 @@
+"""Sites, points of demand and the path loss between them: the input of several kinds of study."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from models.radio.propagation import Propagation
+from pipeline.readers.columns import Column
+from pipeline.readers.limits import MAX_PAIRS, MAX_POINTS, MAX_SITES, check_count
+from pipeline.readers.positions import POSITION_COLUMNS, Positions, fit_degrees, read_positions
+from pipeline.readers.problems import counted, gather, quoted
+from pipeline.readers.projections import WGS84, Floats, local_crs, project
+from pipeline.readers.settings import DemandStudy, PathLossSource, TableSource
+from pipeline.readers.sites import HEIGHT_SPELLINGS, SITE_ID_SPELLINGS
+from pipeline.readers.table import Table, read_table
+from scenarios.errors import InputError
+
+_POINT_ID_SPELLINGS = ("point", "market id", "market", "test point", "receiver", "id", "name")
+# fmt: off
+SITE_COLUMNS = (
+    Column("site_id", "text", "The site's name.", required=True, unique=True, spellings=SITE_ID_SPELLINGS),
+    Column("cost", "number", "The cost of using the site.", "money", minimum=0,
+           spellings=("site cost", "build cost", "capex", "kosten", "coût", "koszt")),
+    *POSITION_COLUMNS,
+)
+HEIGHT = Column("height_m", "number", "Antenna height above ground, read where there is no path-loss table.", "m",
+                minimum=2, maximum=1000, spellings=HEIGHT_SPELLINGS)
+POINT_COLUMNS = (
+    Column("point_id", "text", "The point's name.", required=True, unique=True, spellings=_POINT_ID_SPELLINGS),
+    Column("demand", "number", "The demand, in the unit of the kind of study.", required=True, minimum=0,
+           spellings=("mean demand", "nominal demand", "traffic")),
+    Column("deviation", "number", "How far the demand may deviate, in the same unit.", minimum=0,
+           spellings=("demand deviation",)),
+    *POSITION_COLUMNS,
+)
+LOSS_COLUMNS = (
+    Column("site_id", "text", "A site of `[sites]`.", required=True,
+           spellings=[name for name in SITE_ID_SPELLINGS if name not in _POINT_ID_SPELLINGS]),
+    Column("point_id", "text", "A point of `[points]`.", required=True,
+           spellings=[name for name in _POINT_ID_SPELLINGS if name not in SITE_ID_SPELLINGS]),
+    Column("loss_db", "number", "The path loss. A blank, `inf` or a missing pair is out of reach.", "dB",
+           minimum=-1000, maximum=1000, blanks=("inf", "+inf", "infinity"),
+           spellings=("loss", "path loss", "attenuation", "pl")),
+)
+# fmt: on
+
+_FARTHEST_NEAREST_M = 300_000
+
+
+@dataclass(frozen=True)
+class DemandMap:
+    """S sites and P points, in the order of their files. NaN stands for a value that is not given."""
+
+    site_id: tuple[str, ...]
+    point_id: tuple[str, ...]
+    cost: Floats
+    demand: NDArray[Any]
+    deviation: Floats
+    loss_db: Floats
+    """(S, P) Infinite for a pair that is out of reach."""
+    site_xy: Floats | None
+    """(S, 2) Metres, or None unless both tables have positions on one plane."""
+    point_xy: Floats | None
+    site_values: Mapping[str, NDArray[Any]]
+    """The kind's own columns."""
+    point_values: Mapping[str, NDArray[Any]]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def _placed_rows(
+    source: TableSource, columns: Sequence[Column], section: str, limit: int
+) -> tuple[Table, Positions | None]:
+    table = read_table(source, list({column.name: column for column in columns}.values()), section)
+    check_count(len(table), limit, f"{table.path}, {section}", "Filter the rows with where, or split the study.")
+    return table, read_positions(table, keep_faults=True)
+
+
+def _plane(sites: Table, site_at: Positions | None, points: Table, point_at: Positions | None) -> tuple[Floats, Floats]:
+    """Return the positions of both tables in metres on one plane."""
+    if site_at is None or point_at is None:
+        lacking = sites if site_at is None else points
+        raise InputError(f"{lacking.path} gives no positions. Add them, or name a table as file in [path_loss].")
+    if site_at.faults or point_at.faults:
+        gather(partial(read_positions, sites), partial(read_positions, points))
+    if site_at.crs is None and point_at.crs is None:
+        return np.column_stack([site_at.x, site_at.y]), np.column_stack([point_at.x, point_at.y])
+    if site_at.crs is None or point_at.crs is None:
+        lacking = sites if site_at.crs is None else points
+        raise InputError(f"{lacking.path} has x and y but no coordinate system. Set crs{lacking.cells.in_section}.")
+    centre = np.median(site_at.geographic(), axis=1)
+    if np.isfinite(centre).all():
+        crs = local_crs(*centre)
+        site_xy, point_xy = (np.column_stack(project(*at.geographic(), WGS84, crs)) for at in (site_at, point_at))
+        if np.isfinite(site_xy).all() and np.isfinite(point_xy).all():
+            return site_xy, point_xy
+    raise InputError(f"{sites.path} and {points.path} do not fit on one map. Check their crs and their axes.")
+
+
+def _modelled_loss(
+    settings: PathLossSource, sites: Table, site_xy: Floats, points: Table, point_xy: Floats
+) -> tuple[Floats, list[str]]:
+    both = np.vstack([site_xy, point_xy])
+    if fit_degrees(*both.T) and 0 < np.ptp(both, axis=0).max() < 10:
+        raise InputError(
+            f"{sites.path}: all sites and points lie within 10 m, so x and y are hardly metres. "
+            'If they are degrees, set crs = "EPSG:4326" in [sites] and [points].'
+        )
+    model = Propagation(
+        settings.model, settings.frequency_mhz, settings.environment, settings.user_height_m, settings.line_of_sight
+    )
+    heights = np.where(np.isnan(sites["height_m"]), settings.site_height_m, sites["height_m"])
+    loss, nearest = np.empty((len(site_xy), len(point_xy))), np.full(len(point_xy), np.inf)
+    for site, (position, height) in enumerate(zip(site_xy, heights, strict=True)):
+        distance = np.hypot(*(point_xy - position).T)
+        loss[site], nearest = model.loss_db(distance, height), np.minimum(nearest, distance)
+    if nearest.min() > _FARTHEST_NEAREST_M:
+        raise InputError(
+            f"No point of {points.path} is within {nearest.min() / 1000:,.0f} km of a site of {sites.path}. "
+            "Check for swapped axes or a wrong crs."
+        )
+    return loss, model.range_warnings(heights, float(nearest.max()))
+
+
+def _numbers_in(losses: Table, name: str, listing: Table) -> NDArray[np.int64]:
+    """Return each row's site or point number; -1 for one that the listing's row filter may have left out."""
+    numbers = {identifier: number for number, identifier in enumerate(listing[name])}
+    found = np.array([numbers.get(identifier, -1) for identifier in losses[name]])
+    if (found < 0).all() or ((found < 0).any() and not listing.cells.format.where):
+        unknown = losses[name][found < 0][0]
+        alike = [known for known in numbers if known.lstrip("0").casefold() == unknown.lstrip("0").casefold()]
+        remedy = f"Did you mean {quoted(alike[0])}?" if alike else "Add it there, or remove these rows."
+        losses.refuse(found < 0, f"{name} {quoted(unknown)} is not in {listing.path.name}. {remedy}")
+    return found
+
+
+def _listed_loss(losses: Table, sites: Table, points: Table) -> Floats:
+    if not losses.has("loss_db"):
+        raise InputError(
+            f'{losses.path} has no column for loss_db. Name it in [path_loss]: columns = {{ loss_db = "..." }}.'
+        )
+    site, point = gather(
+        partial(_numbers_in, losses, "site_id", sites), partial(_numbers_in, losses, "point_id", points)
+    )
+    wanted = (site >= 0) & (point >= 0)
+    losses, site, point = losses.take(wanted), site[wanted], point[wanted]
+    given = np.nan_to_num(losses["loss_db"], nan=np.inf)
+    reached = given[np.isfinite(given)]
+    if reached.size and reached.max() < -30:
+        raise InputError(f"{losses.path}: every loss is negative, so these are gains or levels. Give positive dB.")
+    loss = np.full((len(sites), len(points)), np.inf)
+    loss[site, point] = given
+    losses.refuse(loss[site, point] != given, "a later row gives this pair another loss. Keep one row per pair.")
+    return loss
+
+
+def read_demand(
+    study: DemandStudy, site_columns: Sequence[Column] = (), point_columns: Sequence[Column] = ()
+) -> DemandMap:
+    """Read the three tables. A column of the kind's own replaces a standard one of the same name."""
+    settings = study.path_loss
+    for_sites = (*SITE_COLUMNS, *(() if settings.file else (HEIGHT,)), *site_columns)
+    (sites, site_at), (points, point_at), losses = gather(
+        partial(_placed_rows, study.sites, for_sites, "sites", MAX_SITES),
+        partial(_placed_rows, study.points, (*POINT_COLUMNS, *point_columns), "points", MAX_POINTS),
+        lambda: read_table(settings, LOSS_COLUMNS, "path_loss") if settings.file else None,
+    )
+    check_count(len(sites) * len(points), MAX_PAIRS, "Pairs of a site and a point", "Merge points, or split the study.")
+    notes, warnings = [*sites.notes, *points.notes], [*sites.warnings, *points.warnings]
+    site_xy = point_xy = None
+    if losses is None:
+        site_xy, point_xy = _plane(sites, site_at, points, point_at)
+        loss, beyond_range = _modelled_loss(settings, sites, site_xy, points, point_xy)
+        notes.append(
+            f"Path loss comes from the positions, by the model {settings.model} at {settings.frequency_mhz:g} MHz"
+        )
+        warnings += beyond_range
+    else:
+        loss = _listed_loss(losses, sites, points)
+        notes += losses.notes
+        warnings += losses.warnings
+        if site_at and point_at:
+            try:
+                site_xy, point_xy = _plane(sites, site_at, points, point_at)
+            except InputError as error:
+                warnings.append(f"There will be no map. {error.problems[0]}")
+    if settings.max_loss_db is not None:
+        loss[loss > settings.max_loss_db] = np.inf
+    in_reach = np.isfinite(loss)
+    notes.append(
+        f"{counted(len(sites), 'site')} and {counted(len(points), 'point')}, with a demand of "
+        f"{points['demand'].sum():,.10g}; {in_reach.sum():,} of {counted(loss.size, 'pair')} are in reach"
+    )
+    if len(unreached := np.flatnonzero(~in_reach.any(axis=0))):
+        warnings.append(f"{points.place(*unreached)}: no site is in reach.")
+    return DemandMap(
+        tuple(sites["site_id"]),
+        tuple(points["point_id"]),
+        sites["cost"],
+        points["demand"],
+        points["deviation"],
+        loss,
+        site_xy,
+        point_xy,
+        {column.name: sites[column.name] for column in site_columns},
+        {column.name: points[column.name] for column in point_columns},
+        tuple(notes),
+        tuple(warnings),
+    )
+
+
+def write_demand(
+    folder: Path,
+    loss_db: ArrayLike | None,
+    demand: ArrayLike,
+    cost: ArrayLike | None = None,
+    deviation: ArrayLike | None = None,
+    site_xy: ArrayLike | None = None,
+    point_xy: ArrayLike | None = None,
+    site_values: Mapping[str, ArrayLike] | None = None,
+    point_values: Mapping[str, ArrayLike] | None = None,
+) -> dict[str, dict[str, str]]:
+    """Write tables that `read_demand` reads back exactly, and return the part of a study that names them."""
+    import pandas as pd
+
+    from pipeline.exports.tables import write_csv
+
+    def frame(name: str, count: int, xy: ArrayLike | None, columns: Mapping[str, Any]) -> pd.DataFrame:
+        ids = {f"{name}_id": [f"{name[0].upper()}{number:0{len(str(count))}}" for number in range(1, count + 1)]}
+        place = {} if xy is None else dict(zip("xy", np.asarray(xy).T, strict=True))
+        return pd.DataFrame(ids | place | {key: values for key, values in columns.items() if values is not None})
+
+    site_count = len(np.asarray(site_xy if loss_db is None else loss_db))
+    point_columns = {"demand": demand, "deviation": deviation, **(point_values or {})}
+    frames = {
+        "sites": frame("site", site_count, site_xy, {"cost": cost, **(site_values or {})}),
+        "points": frame("point", np.size(demand), point_xy, point_columns),
+    }
+    if loss_db is not None:
+        loss = np.asarray(loss_db, float)
+        site, point = np.nonzero(np.isfinite(loss))
+        site_id, point_id = frames["sites"]["site_id"].to_numpy(), frames["points"]["point_id"].to_numpy()
+        pairs = {"site_id": site_id[site], "point_id": point_id[point], "loss_db": loss[site, point]}
+        frames["path_loss"] = pd.DataFrame(pairs)
+    for name, table in frames.items():
+        write_csv(table, folder / f"{name}.csv")
+    return {name: {"file": f"{name}.csv"} for name in frames}
