@@ -7,9 +7,15 @@ inputs.py  `describe(study) -> list[str]` reads and validates all inputs, and sa
 steps.py   `run(study, context) -> Outcome` holds the order of steps, for Prefect and `--direct` alike
 verify.py  `verify(study, folder) -> Verification` recomputes a run apart from the solver's code
 page.py    the kind's part of the report, made from the run folder alone
+
+Optional:
+
+verify.py    `verify_checkpoint(folder) -> Verification` checks what a killed run has left
+replan.py    `follow(study, earlier, context) -> Outcome` is a scheduled run that follows an earlier one
+prepared.py  `STUDY`, `run` and `verify` for a prepared instance in place of raw inputs
 """
 
-import importlib
+import importlib.util
 import pkgutil
 import threading
 from collections.abc import Callable, Mapping, Sequence
@@ -27,6 +33,7 @@ if TYPE_CHECKING:
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 
+Part = Literal["study", "inputs", "steps", "verify", "page", "replan", "prepared"]
 Status = Literal["optimal", "feasible", "interrupted"]
 """`optimal`: the proved gap is within the one asked for. `feasible`: a checked plan with a wider gap, or none."""
 
@@ -87,5 +94,9 @@ def kind_names() -> list[str]:
     return sorted(module.name for module in pkgutil.iter_modules(kinds.__path__))
 
 
-def kind_module(kind: str, part: Literal["study", "inputs", "steps", "verify", "page"]) -> ModuleType:
+def kind_has(kind: str, part: Part) -> bool:
+    return importlib.util.find_spec(f"{kinds.__name__}.{kind}.{part}") is not None
+
+
+def kind_module(kind: str, part: Part) -> ModuleType:
     return importlib.import_module(f"{kinds.__name__}.{kind}.{part}")

@@ -13,8 +13,19 @@ class Section(BaseModel):
 
 
 def _beside_study(path: Path, info: ValidationInfo) -> Path:
-    folder = Path((info.context or {}).get("folder", "."))
-    return (folder / path.expanduser()).resolve()
+    context = info.context or {}
+    folder = Path(context.get("folder", "."))
+    try:
+        found = (folder / path.expanduser()).resolve()
+        if not found.exists():  # a study written on Windows
+            found = (folder / Path(str(path).replace("\\", "/")).expanduser()).resolve()
+        if not found.exists():
+            context.get("missing", []).append(found)
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f"cannot be opened ({error}). Correct the path.") from None
+    if found == folder.resolve() and not path.parts:
+        raise ValueError("is empty. Name a file.")
+    return found
 
 
 InputPath = Annotated[Path, AfterValidator(_beside_study)]

@@ -1,0 +1,34 @@
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from flows import options as flag
+
+
+def command(
+    instance: Annotated[Path, Argument(metavar="INSTANCE.npz", help="A prepared roll-out instance.")],
+    out: flag.Out,
+    method: flag.Method = None,
+    ranks: flag.Ranks = None,
+    time_limit: flag.TimeLimit = None,
+    gap: flag.Gap = None,
+    seed: flag.Seed = None,
+    analyse: flag.Analyse = False,
+    assignments: flag.Assignments = None,
+    overwrite: flag.Overwrite = False,
+    resume: flag.Resume = False,
+) -> None:
+    """Solve a prepared roll-out instance, without Prefect."""
+    from flows.running import run_and_tell
+    from pipeline.kind import kind_module
+    from pipeline.runs.folder import RunOptions
+    from pipeline.study import study_from_mapping
+
+    changes = flag.overrides(
+        assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed
+    )
+    data = {"kind": "rollout", "instance": str(instance)}
+    schema = kind_module("rollout", "prepared").STUDY
+    study = study_from_mapping(data, Path.cwd(), changes, schema=schema, source="the command line")
+    run_and_tell(study, RunOptions(out, overwrite, resume), direct=True)

@@ -1,0 +1,166 @@
+"""Prefect's surroundings: no telemetry, and a server of our own on loopback unless the user has configured one."""
+
+import contextlib
+import logging
+import os
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from filelock import FileLock
+
+from flows.console import tell
+from pipeline.home import foresite_home
+from pipeline.processes import PYTHON, child_environment, guarded, last_lines
+from scenarios.errors import ForesiteError
+
+START_LIMIT_SECONDS = 300.0
+LOOPBACK = "127.0.0.1"
+QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+ASK_FOR_URL = "from prefect.settings import get_current_settings as s; print(s().api.url or '')"
+
+
+@contextlib.contextmanager
+def prefect_session(scheduler: bool = False, port: int | None = None) -> Iterator[str]:
+    """Make Prefect ready for flows, and give its API's address. Enter this before importing `prefect`.
+
+    An embedded server runs the scheduler and the UI only if `scheduler` is set.
+    """
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(_environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
+        if url := configured_server():
+            _check_reachable(url)
+        else:
+            url = stack.enter_context(_embedded_server(scheduler, port))
+        yield url
+
+
+def configured_server() -> str | None:
+    """Return the API address from the environment, a Prefect profile or a settings file, if there is one."""
+    if url := os.environ.get("PREFECT_API_URL"):
+        return url
+    profiles = (
+        os.environ.get("PREFECT_PROFILES_PATH") or f"{os.environ.get('PREFECT_HOME', '~/.prefect')}/profiles.toml"
+    )
+    candidates = [Path(name).expanduser() for name in (profiles, "prefect.toml", ".env", "pyproject.toml")]
+    texts = [path.read_text(errors="replace").lower() for path in candidates if path.is_file()]
+    if not any("prefect_api_url" in text or "tool.prefect" in text for text in texts) and not candidates[1].is_file():
+        return None
+    # Prefect fixes its settings when it is imported, so ask it in another process.
+    answer = subprocess.run([*PYTHON, "-c", ASK_FOR_URL], capture_output=True, text=True, env=os.environ | QUIET)
+    if answer.returncode:
+        raise ForesiteError(f"Prefect cannot read its settings. Mend them, or use --direct.\n{answer.stderr[-500:]}")
+    return answer.stdout.strip() or None
+
+
+def quieten_terminal() -> None:
+    """Leave the terminal to our own progress lines. Logs still reach the server."""
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:
+        for logger in (logging.getLogger(), *map(logging.getLogger, ("prefect.flow_runs", "prefect.task_runs"))):
+            for handler in logger.handlers:
+                if type(handler).__name__ == "PrefectConsoleHandler":
+                    handler.setLevel(logging.CRITICAL)
+
+
+def _check_reachable(url: str) -> None:
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        if problem := client.api_healthcheck():
+            raise ForesiteError(
+                f"The Prefect server at {url} does not answer ({problem}). Start it, unset PREFECT_API_URL to use "
+                "the embedded server, or add --direct."
+            )
+
+
+@contextlib.contextmanager
+def _embedded_server(scheduler: bool, port: int | None) -> Iterator[str]:
+    """Prefect's own temporary server would die of Ctrl-C before the flow ends, and outlive a killed parent."""
+    home = Path(os.environ.get("PREFECT_HOME") or foresite_home() / "prefect").expanduser().resolve()
+    home.mkdir(parents=True, exist_ok=True)
+    log = home / "server.log"
+    tell("Starting Prefect's embedded server ...")
+    with contextlib.ExitStack() as stack:
+        with FileLock(home / "start.lock"):  # Two servers must not create the database at once.
+            port = _free_port(port)
+            url = f"http://{LOOPBACK}:{port}/api"
+            unproxied = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), LOOPBACK]))
+            client = {"PREFECT_HOME": str(home), "PREFECT_API_URL": url, "NO_PROXY": unproxied, "no_proxy": unproxied}
+            stack.enter_context(_environment(client))
+            log.write_bytes(b"")
+            environment = child_environment(_server_settings(scheduler))
+            server = stack.enter_context(guarded(_server_command(port), home, log, environment))
+            was_imported = "prefect" in sys.modules
+            from prefect import settings  # slow, so it overlaps with the server's start
+
+            _wait_until_healthy(url, server, log)
+        if was_imported:
+            stack.enter_context(settings.temporary_settings({settings.PREFECT_API_URL: url}))
+        stack.callback(_flush_to_server)
+        yield url
+
+
+def _server_command(port: int) -> list[str]:
+    application = ["--factory", "prefect.server.api.server:create_app", "--log-level", "warning"]
+    return [*PYTHON, "-m", "uvicorn", *application, "--host", LOOPBACK, "--port", str(port)]
+
+
+def _server_settings(scheduler: bool) -> dict[str, str]:
+    settings = {"PREFECT__SERVER_FINAL": "1", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+    return settings if scheduler else settings | {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+
+
+def _free_port(wanted: int | None) -> int:
+    with socket.socket() as probe:
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        try:
+            probe.bind((LOOPBACK, wanted or 0))
+        except OSError as error:
+            raise ForesiteError(f"Port {wanted} cannot be used ({error.strerror}). Choose another --port.") from None
+        return probe.getsockname()[1]
+
+
+def _wait_until_healthy(url: str, server: "subprocess.Popen[bytes]", log: Path) -> None:
+    opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
+    give_up = time.monotonic() + START_LIMIT_SECONDS
+    while server.poll() is None and time.monotonic() < give_up:
+        with contextlib.suppress(OSError), opener.open(f"{url}/health", timeout=5):
+            return
+        time.sleep(0.1)
+    raise ForesiteError(
+        f"Prefect's embedded server did not start. See {log}. Add --direct to run without it, or move "
+        f"{log.parent} away if its database is damaged.{last_lines(log)}"
+    )
+
+
+def _flush_to_server() -> None:
+    """Logs and task states are sent in the background, and must arrive before the server goes."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    for worker in (EventsWorker, APILogWorker):
+        with contextlib.suppress(TimeoutError):
+            worker.drain_all(timeout=10)
+
+
+@contextlib.contextmanager
+def _environment(values: Mapping[str, str]) -> Iterator[None]:
+    earlier = {key: os.environ.get(key) for key in values}
+    os.environ.update(values)
+    try:
+        yield
+    finally:
+        for key, value in earlier.items():
+            if value is None:
+                os.environ.pop(key, None)
+            else:
+                os.environ[key] = value

@@ -1,0 +1,1 @@
+"""Steps cached by the content of their inputs."""

@@ -1,0 +1,118 @@
+"""One run, from a loaded study to a complete folder."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from models.solving import relative_gap
+from pipeline.kind import Outcome, RunContext, kind_module
+from pipeline.runs import folder as run_folder
+from pipeline.runs.context import DirectContext, Observer
+from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, RunOptions
+from pipeline.runs.json_files import plain, write_json
+from pipeline.runs.record import FORMAT_VERSION, describe_run, differences, is_prepared, read_record, write_record
+from pipeline.settings import Study
+from pipeline.study_keys import paths_in
+from scenarios.errors import InputError
+
+__all__ = ["FinishedRun", "RunOptions", "Work", "execute"]
+
+Work = Callable[[RunContext], Outcome]
+FREE_ON_RESUME = ("solve.", "analysis.")
+"""Keys that do not change the problem that a checkpoint belongs to."""
+
+
+@dataclass(frozen=True)
+class FinishedRun:
+    folder: Path
+    outcome: Outcome
+    summary: dict[str, Any]
+
+
+def execute(
+    study: Study,
+    options: RunOptions,
+    work: Work | None = None,
+    *,
+    stop: threading.Event | None = None,
+    observer: Observer | None = None,
+) -> FinishedRun:
+    """Run a study's steps, or `work` in their place, and write the run folder."""
+    from pipeline.cache.store import StepCache
+
+    out = Path(options.out).expanduser().resolve()
+    options = replace(options, out=out)
+    run_folder.refuse_if_taken(options)
+    cache = StepCache.default() if options.cache else None
+    record = describe_run(study)
+    with run_folder.locked(out):
+        run_folder.refuse_if_taken(options)
+        _refuse_to_replace_inputs(study, out)
+        if options.resume:
+            _refuse_other_problem(out, record)
+        try:
+            staging = run_folder.begin(options)
+            context = DirectContext(staging, stop, options.resume, cache, observer)
+            write_record(staging, record)
+            if work is None:
+                outcome = kind_module(study.kind, "prepared" if is_prepared(study) else "steps").run(study, context)
+            else:
+                outcome = work(context)
+            summary = context.step("write results", _write_results, study, outcome, context, record)
+        except BaseException:
+            run_folder.abandon(out)
+            raise
+        run_folder.publish(out)
+    return FinishedRun(out, outcome, summary)
+
+
+def _refuse_to_replace_inputs(study: Study, out: Path) -> None:
+    for _, path in paths_in(study):
+        if out.is_relative_to(path):
+            raise InputError(f"--out {out} lies in the input folder {path}. Choose a folder outside it.")
+        if path.is_relative_to(out) and not path.is_relative_to(out / run_folder.EXAMPLE):
+            raise InputError(f"The input {path} lies in --out, where results could replace it. Choose another --out.")
+
+
+def _refuse_other_problem(out: Path, record: dict[str, Any]) -> None:
+    earlier = out / UNFINISHED if run_folder.has_checkpoint(out / UNFINISHED) else out
+    if (earlier / RECORD).exists() and (changed := differences(read_record(earlier), record, FREE_ON_RESUME)):
+        raise InputError(
+            f"The run in {out} cannot be resumed, because {', '.join(changed)} changed since. "
+            "Undo that, or start afresh with another --out or with --overwrite."
+        )
+
+
+def _write_results(study: Study, outcome: Outcome, context: DirectContext, record: dict[str, Any]) -> dict[str, Any]:
+    import pandas as pd
+
+    from pipeline.exports.tables import write_csv
+
+    folder = context.folder
+    for name, table in outcome.tables.items():
+        write_csv(table, folder / name)
+    rows = [
+        (round(seconds, 3), state.phase, state.objective, state.bound, relative_gap(state.objective, state.bound))
+        for seconds, state in context.convergence
+    ]
+    write_csv(pd.DataFrame(rows, columns=["seconds", "phase", "objective", "bound", "gap"]), folder / "convergence.csv")
+
+    envelope = {
+        "format_version": FORMAT_VERSION,
+        "kind": study.kind,
+        "status": "interrupted" if context.stop.is_set() else outcome.status,
+        "method": outcome.method,
+        "seconds": round(context.seconds, 3),
+        "objective": outcome.objective,
+        "bound": outcome.bound,
+        "gap": relative_gap(outcome.objective, outcome.bound),
+        "headline": list(outcome.headline),
+        "warnings": context.warnings,
+    }
+    summary = plain(envelope | {key: value for key, value in outcome.details.items() if key not in envelope})
+    write_json(folder / SUMMARY, summary)
+    files = sorted(entry.name for entry in folder.glob("[!.]*"))
+    write_json(folder / RECORD, record | {"steps": context.steps, "files": files})
+    return summary

@@ -1,0 +1,183 @@
+"""What a run records so that it can be repeated, and reading it back."""
+
+import platform
+import shutil
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from pipeline.cache.fingerprint import code_version, content_hash, files_behind, library_versions
+from pipeline.exports.files import whole_file
+from pipeline.kind import kind_module, kind_names
+from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED
+from pipeline.runs.json_files import read_json, write_json
+from pipeline.settings import Study
+from pipeline.study import given_keys, study_from_mapping
+from pipeline.study_keys import Setting, dotted, paths_in, settings_of
+from scenarios.errors import InputError
+
+FORMAT_VERSION = 1
+RESOLVED_STUDY = "resolved-study.toml"
+COPIES = "inputs"
+MAX_COPIED_BYTES = 25_000_000
+"""Inputs up to this size are kept with the run, so that it still verifies once they have moved or changed."""
+RECORD_KEYS = {"kind": str, "prepared": bool, "study": dict, "settings": list, "inputs": list}
+
+
+def is_prepared(study: Study) -> bool:
+    """Whether the study is a prepared instance, as `foresite solve` makes."""
+    return type(study).__module__.endswith(".prepared")
+
+
+def describe_run(study: Study) -> dict[str, Any]:
+    """Return the content of run.json."""
+    settings = list(settings_of(study))
+    inputs = []
+    for place, path in paths_in(study):
+        try:
+            size, digest = sum(file.stat().st_size for file in files_behind(path)), content_hash(path)
+        except PermissionError:
+            raise InputError(f"{dotted(place)}: you may not read {path}. Change its permissions.") from None
+        copy = f"{COPIES}/{len(inputs) + 1}/{path.name}" if size <= MAX_COPIED_BYTES else None
+        inputs.append(
+            {"key": dotted(place), "place": place, "path": str(path), "bytes": size, "sha256": digest, "copy": copy}
+        )
+    return {
+        "format_version": FORMAT_VERSION,
+        "kind": study.kind,
+        "prepared": is_prepared(study),
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "study": given_keys(study),
+        "settings": [asdict(setting) for setting in settings],
+        "inputs": inputs,
+        "seeds": {setting.key: setting.value for setting in settings if setting.key.endswith("seed")},
+        "versions": library_versions(),
+        "code": code_version(),
+        "platform": f"{platform.system()} {platform.machine()}",
+    }
+
+
+def write_record(folder: Path, record: Mapping[str, Any]) -> None:
+    """Write run.json, the resolved study and the copies of the inputs."""
+    write_json(folder / RECORD, record)
+    for entry in record["inputs"]:
+        if entry["copy"]:
+            source, copy = Path(entry["path"]), folder / entry["copy"]
+            for file in files_behind(source):
+                target = copy.parent / file.relative_to(source.parent)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                with whole_file(target) as temporary:
+                    shutil.copyfile(file, temporary)
+    with whole_file(folder / RESOLVED_STUDY) as temporary:
+        text = _resolved_toml([Setting(**setting) for setting in record["settings"]])
+        temporary.write_text(text, encoding="utf-8", errors="backslashreplace")
+
+
+def differences(earlier: Mapping[str, Any], current: Mapping[str, Any], ignore: tuple[str, ...] = ()) -> list[str]:
+    """Return the keys whose value, or whose file's content, differs between two records. A mere move does not count."""
+
+    def values(record: Mapping[str, Any]) -> dict[str, Any]:
+        files = {entry["key"]: entry["sha256"] for entry in record["inputs"]}
+        return {setting["key"]: setting["value"] for setting in record["settings"]} | files
+
+    before, now = values(earlier), values(current)
+    # A key that only one version of Foresite knows, and that the user has not set, is no change.
+    given = {
+        setting["key"] for record in (earlier, current) for setting in record["settings"] if not setting["default"]
+    }
+    keys = (before.keys() & now.keys()) | given
+    return sorted(key for key in keys if before.get(key) != now.get(key) and not key.startswith(ignore))
+
+
+def read_record(folder: Path) -> dict[str, Any]:
+    record = read_json(folder / RECORD, FORMAT_VERSION)
+    if any(not isinstance(record.get(key), kind) for key, kind in RECORD_KEYS.items()):
+        raise InputError(f"{folder / RECORD} is incomplete. Restore it, or run the study again.")
+    if record["kind"] not in kind_names():
+        raise InputError(f"{folder / RECORD} is of the unknown kind {record['kind']!r}. Upgrade Foresite.")
+    return record
+
+
+@dataclass(frozen=True)
+class StoredRun:
+    """A finished run's folder, wherever it lies now."""
+
+    folder: Path
+    summary: dict[str, Any]
+    record: dict[str, Any]
+
+    def study(self) -> Study:
+        """Return the study as it was run, naming files with the content that they had then."""
+        data = read_record(self.folder)["study"]
+        problems = []
+        for entry in self.record["inputs"]:
+            found = self.find_input(entry)
+            if found is None:
+                problems.append(
+                    f"{entry['key']}: {entry['path']} is missing or has changed since the run, which holds no copy. "
+                    f"Put the original back, there or in {self.folder / COPIES}."
+                )
+            _put(data, entry["place"], str(found))
+        if problems:
+            raise InputError(*problems)
+        schema = kind_module(self.record["kind"], "prepared" if self.record["prepared"] else "study").STUDY
+        source = str(self.folder / RECORD)
+        study = study_from_mapping(data, self.folder, schema=schema, source=source)
+        # A default may have changed since the run, and the run's own value must hold.
+        today = {setting.key: setting.value for setting in settings_of(study)}
+        then = {setting["key"]: setting["value"] for setting in self.record["settings"] if setting["default"]}
+        changed = {key: value for key, value in then.items() if today.get(key, value) != value}
+        return study_from_mapping(data, self.folder, changed, schema=schema, source=source) if changed else study
+
+    def find_input(self, entry: Mapping[str, Any]) -> Path | None:
+        """Return the original of a recorded input if it is unchanged, or else its copy."""
+        original = Path(entry["path"])
+        for path in (original, self.folder / (entry["copy"] or f"{COPIES}/{original.name}")):
+            try:
+                if path.exists() and content_hash(path) == entry["sha256"]:
+                    return path
+            except OSError:
+                continue
+        return None
+
+
+def open_run(folder: Path | str) -> StoredRun:
+    folder = Path(folder).resolve()
+    if not (folder / SUMMARY).exists() and (folder / UNFINISHED).is_dir():
+        raise InputError(f"The run in {folder} has not finished. Run its command again with --resume.")
+    return StoredRun(folder, read_json(folder / SUMMARY, FORMAT_VERSION), read_record(folder))
+
+
+def _put(data: Any, place: list[str | int], value: str) -> None:
+    for part in place[:-1]:
+        data = data[part]
+    data[place[-1]] = value
+
+
+def _resolved_toml(settings: list[Setting]) -> str:
+    """Defaults are comments: some keys exclude one another, so setting them all would not load."""
+    tables: dict[str, list[str]] = {"": []}
+    for setting in settings:
+        table, _, name = setting.key.rpartition(".")
+        line = f"{name} is not set" if setting.value is None else f"{name} = {_inline(setting.value)}"
+        is_comment = setting.value is None or (setting.default and setting.key != "kind")
+        tables.setdefault(table, []).append(f"# {line}  (default)" if is_comment else line)
+    lines = ["# The study as it was run. Keys that were left to their defaults are shown as comments."]
+    for table, keys in tables.items():
+        if table:
+            lines += ["", f"# [{table}]" if all(key.startswith("#") for key in keys) else f"[{table}]"]
+        lines += keys
+    return "\n".join(lines) + "\n"
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, dict):
+        pairs = (f"{_inline(key)} = {_inline(item)}" for key, item in value.items() if item is not None)
+        return "{" + ", ".join(pairs) + "}"
+    if isinstance(value, list):
+        return "[" + ", ".join(_inline(item) for item in value) + "]"
+    return tomli_w.dumps({"value": value}).removeprefix("value = ").rstrip("\n")
