@@ -107,7 +107,7 @@ class _LazyRows(pyscipopt.Conshdlr):
     def __init__(self, bridge: _Bridge) -> None:
         self.bridge = bridge
 
-    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:  # type: ignore[override]
+    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
         search, result = self.bridge.search, SCIP_RESULT.INFEASIBLE
         with search.guarded():
             values = self.bridge.values(solution)

@@ -35,7 +35,7 @@ class Search:
         self.bound: float | None = None
         self.nodes = 0
         self.failure: BaseException | None = None
-        self._rows: dict[object, Row] = {}
+        self._rows: dict[tuple[bytes, bytes, float, float], Row] = {}
         self._sign = 1.0 if program.maximize else -1.0
         self._began = time.monotonic()
         self._reported = -math.inf
