@@ -69,7 +69,8 @@ class PopulationMap:
 def _spread_grid(
     path: Path, lattice: Lattice, read: Callable[[slice, slice], Floats], area: Any, pixels: Pixels
 ) -> tuple[Floats, list[str]]:
-    rows, columns = lattice.window(*shapely.get_coordinates(area).T, place=path)
+    x, y = shapely.get_coordinates(area).T
+    rows, columns = lattice.window(x, y, path)
     residents = read(rows, columns)
     residents[np.isnan(residents)] = 0
     impossible = (residents < 0) | (residents > 1e9)
@@ -183,7 +184,7 @@ def _table_map(source: PopulationSource, table: Table, residents: Floats) -> Pop
     return _cell_map(source, table, at, at.crs or WGS84, residents)
 
 
-def _read_counts(source: PopulationSource) -> Table:
+def read_counts(source: PopulationSource) -> Table:
     check_column_names(source, POPULATION_COLUMNS, "population")
     cells = read_cells(source, POPULATION_COLUMNS, "population")
     # Census offices add the year or the age group to the name. That is taken only where there is one such column.
@@ -200,7 +201,7 @@ def open_population(source: PopulationSource) -> PopulationMap:
     if is_raster(source.file):
         raster = open_raster(source.file, source.crs, source.band, "Set crs in [population].")
         return _grid_map(source.file, raster.lattice, raster.read)
-    table = _read_counts(source)
+    table = read_counts(source)
     unknown = np.flatnonzero(np.isnan(table["population"]))
     found = _table_map(source, table, np.nan_to_num(table["population"]))
     warnings = [f"{table.place(*unknown)}: no population is given, so none is counted."] if len(unknown) else []

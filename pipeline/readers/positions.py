@@ -95,10 +95,9 @@ def _axis(table: Table, name: str, axis: Axis, crs: str | None, faults: Faults) 
     return _parsed(table, name, partial(parse_number, mark=mark, unit="m"), np.nan, faults)
 
 
-def _from_shapes(table: Table) -> Positions:
+def _from_shapes(table: Table, shapes: NDArray[np.object_]) -> Positions:
     import shapely
 
-    shapes = table.cells.geometry
     usable = (shapely.get_num_geometries(shapes) == 1) & (shapely.get_dimensions(shapes) != 1)
     usable &= ~shapely.is_empty(shapes)
     centres = shapely.centroid(np.where(usable, shapes, np.array(None)))
@@ -128,7 +127,7 @@ def _chosen(table: Table) -> Positions | None:
         if any(table.cells.format.columns.get(name) for name in names):
             return _from_columns(table, names)
     if table.cells.geometry is not None and any(shape is not None for shape in table.cells.geometry):
-        return _from_shapes(table)
+        return _from_shapes(table, table.cells.geometry)
     if complete:
         return _from_columns(table, complete[0])
     for names in options:
