@@ -1,0 +1,1 @@
+"""Transmitter power planning, after D'Andreagiovanni, Mannino and Sassano."""

@@ -1,0 +1,185 @@
+"""The methods of power planning, behind one result."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from models.mip import SolveOptions
+from models.power.big_m import solve_big_m
+from models.power.evaluate import Coverage, evaluate
+from models.power.indexed import solve_indexed
+from models.power.links import Links, find_links, reachable_revenue
+from models.power.local_search import search_powers
+from models.power.problem import Flags, PowerPlan, PowerProblem
+from models.power.separation import all_levels, joined
+from models.power.service import Service, all_off, as_plan, better, corrected, reassigned, without_idle_transmitters
+from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.errors import SolveError
+
+Method = Literal["wplan", "pi", "search", "bm", "dm", "dm-covers"]
+
+SEARCH_SHARE = 0.4
+REASSIGNMENT_SHARE = 0.03
+LAST_STAGE_WEIGHT = 3
+"""The stage on all levels gets this many times the time of another, since it alone can prove a bound."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Where the solve stood after one of its parts."""
+
+    name: str
+    seconds: float
+    revenue: float
+    starting_rows: int = 0
+    separated_rows: int = 0
+    nodes: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class PowerResult:
+    plan: PowerPlan
+    """Free of coverage errors, whatever the method."""
+    coverage: Coverage
+    bound: float
+    claimed_plan: PowerPlan
+    claimed_coverage: Coverage
+    """What the model itself claimed, and how much of that holds."""
+    claimed_bound: float | None
+    """A big-M solver's own bound, proved or not."""
+    stages: Sequence[Stage]
+
+
+@dataclass
+class _Standing:
+    """The best plan and bound so far."""
+
+    links: Links
+    options: SolveOptions
+    best: Service
+    bound: float
+    claimed: Service | None = None
+    claimed_bound: float | None = None
+    stages: list[Stage] = field(default_factory=list)
+    since: float = field(default_factory=time.monotonic)
+
+    @property
+    def finished(self) -> bool:
+        return self.options.deadline.passed or self.best.revenue * (1 + self.options.gap) >= self.bound
+
+    def report(self, phase: str, revenue: float | None = None, bound: float | None = None) -> None:
+        bound = self.bound if bound is None else min(bound, self.bound)
+        self.options.progress(Progress(phase, max(revenue or 0.0, self.best.revenue), bound))
+
+    def end_stage(self, name: str, found: Service, deadline: Deadline, *counts: int) -> None:
+        if better(self.best, found) is found:
+            self.best = reassigned(self.links, found, deadline)
+        began, self.since = self.since, time.monotonic()
+        self.stages.append(Stage(name, self.since - began, self.best.revenue, *counts))
+        self.report(name)
+
+    def prove(self, bound: float | None) -> None:
+        if bound is not None and bound >= self.best.revenue * (1 - 1e-6):
+            self.bound = min(self.bound, bound)
+
+
+def spaced_levels(links: Links, count: int) -> Flags:
+    """Return F x S x levels: off, and `count - 1` levels spread evenly over each transmitter's range, top first."""
+    allowed = np.zeros_like(all_levels(links))
+    allowed[:, :, 0] = True
+    for transmitter, top in enumerate(links.top_level.tolist()):
+        allowed[:, transmitter, np.linspace(top, min(top, 1), count - 1).round().astype(int)] = True
+    return allowed
+
+
+def _search(standing: _Standing, share: float) -> None:
+    options, name = standing.options, "local search"
+    allowance = options.deadline.share(share)
+    found = search_powers(
+        standing.links,
+        allowance.share(1 - REASSIGNMENT_SHARE),
+        options.seed,
+        options.gap,
+        lambda best: standing.report(name, best.revenue),
+    )
+    standing.end_stage(name, found, options.deadline.share(REASSIGNMENT_SHARE) if share < 1 else allowance)
+
+
+def _grow_levels(standing: _Standing, level_counts: Sequence[int]) -> None:
+    """WPLAN: solve on ever more levels, handing on the covers, the best plan and the time left over."""
+    links, options = standing.links, standing.options
+    everything = all_levels(links)
+    counts = sorted({count for count in level_counts if count < len(links.levels_mw)})
+    allowed, covers = np.zeros_like(everything), joined(links, [])
+    for place, count in enumerate([*counts, len(links.levels_mw)]):
+        if standing.finished:
+            return
+        # Each transmitter keeps its level in the best plan, or that plan could not be handed on.
+        allowed = allowed | spaced_levels(links, count)
+        np.put_along_axis(allowed, standing.best.level(links)[:, :, None], True, axis=2)
+        complete = bool((allowed == everything).all())
+        name = "all levels" if complete else f"{count} levels"
+        share = 1 - REASSIGNMENT_SHARE if complete else 1 / (len(counts) - place + LAST_STAGE_WEIGHT)
+
+        def report(progress: Progress, complete: bool = complete) -> None:
+            standing.report(progress.phase, progress.objective, progress.bound if complete else None)
+
+        stage_options = replace(options, deadline=options.deadline.share(share), phase=name, progress=report)
+        result = solve_indexed(links, allowed, standing.best, covers, stage_options)
+        standing.claimed = result.claimed if result.claimed.revenue > standing.best.revenue else standing.claimed
+        separated, covers = max(0, len(result.separated) - len(covers)), result.separated
+        leftover = options.deadline.share(1.0 if complete else REASSIGNMENT_SHARE)
+        standing.end_stage(name, result.service, leftover, result.starting_rows, separated, result.nodes)
+        if complete:
+            standing.prove(result.bound)
+            return
+
+
+def _big_m(standing: _Standing, method: Method) -> None:
+    links, options = standing.links, standing.options
+    # Until they are checked, the solver's figures are only claims.
+    stage_options = replace(
+        options, deadline=options.deadline.share(1 - REASSIGNMENT_SHARE), progress=lambda _: standing.report(method)
+    )
+    result = solve_big_m(links, stage_options, discrete=method != "bm", with_covers=method == "dm-covers")
+    standing.claimed, standing.claimed_bound = result.claimed, result.claimed_bound
+    standing.end_stage(method, corrected(links, result.claimed), options.deadline)
+    if result.well_scaled:
+        standing.prove(result.claimed_bound)
+
+
+def plan_powers(
+    problem: PowerProblem,
+    method: Method = "wplan",
+    deadline: Deadline | None = None,
+    *,
+    gap: float = 1e-4,
+    seed: int = 0,
+    solver: str | None = None,
+    local_search: bool = True,
+    level_counts: Sequence[int] = (2, 4, 6),
+    progress: ProgressSink = ignore_progress,
+) -> PowerResult:
+    """Return a checked plan and a proved bound. The solver is SCIP for `wplan` and `pi`, else HiGHS, unless named."""
+    indexed = method in ("wplan", "pi")
+    options = SolveOptions(solver or ("scip" if indexed else "highs"), deadline or Deadline(), gap, seed, progress)
+    links = find_links(problem)
+    standing = _Standing(links, options, all_off(links), reachable_revenue(links))
+    if method == "search" or (indexed and local_search):
+        _search(standing, SEARCH_SHARE if indexed else 1.0)
+    if indexed:
+        _grow_levels(standing, level_counts if method == "wplan" else ())
+    elif method != "search" and standing.bound > 0:
+        _big_m(standing, method)
+
+    best = without_idle_transmitters(links, standing.best)
+    plan, claimed_plan = as_plan(problem, links, best), as_plan(problem, links, standing.claimed or best)
+    coverage = evaluate(problem, plan)
+    if coverage.errors.any() or coverage.overloaded.any():
+        raise SolveError("The plan failed its own check of SIR and capacity. Please report this with the study.")
+    bound = coverage.revenue if standing.bound <= coverage.revenue * (1 + 1e-9) else standing.bound
+    claims = evaluate(problem, claimed_plan)
+    return PowerResult(plan, coverage, bound, claimed_plan, claims, standing.claimed_bound, standing.stages)
