@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from models.cdma.demand import Demand, Distribution, Floats
+from models.cdma.towers.problem import TowerProblem
 from models.cdma.uplink import Uplink
 
 CHANNEL_REVENUE = 42_820.0
@@ -29,6 +30,12 @@ class Instance:
     def uncertain(self, cv: float, distribution: Distribution = "gamma") -> Uplink:
         mean = self.uplink.demand.mean
         return replace(self.uplink, demand=Demand(mean, np.full(len(mean), cv), distribution))
+
+    def tower_problem(self, cv: float = 0.0, distribution: Distribution = "gamma") -> TowerProblem:
+        """Return the choice among all its towers, at the paper's cost and coverage."""
+        count = len(self.tower_xy)
+        cost, existing = np.full(count, TOWER_COST), np.zeros(count, bool)
+        return TowerProblem(self.uncertain(cv, distribution), cost, existing, MIN_COVERAGE)
 
 
 def dense_family(seed: int, towers: int = 22, markets: int = 95, sir_min: float = AMALDI_SIR) -> Instance:

@@ -1,0 +1,148 @@
+"""Branch and cut on the towers: with whole channels, with fractional ones, or with tangents of expected revenue."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.cdma.demand import Flags, Floats
+from models.cdma.towers.cuts import InterferenceCuts
+from models.cdma.towers.formulation import MOST_COEFFICIENTS, Links, build_model, coefficient_count, money_unit
+from models.cdma.towers.incumbent import Incumbent, Valuation
+from models.cdma.towers.problem import TowerProblem
+from models.mip import Row, compile_model, solve
+from models.solving import Progress
+
+FIRST_TANGENTS = (1.0, 0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.03, 0.0)
+"""Slopes, as shares of a market's revenue."""
+SCIP_WITH_CUTS = {
+    # SCIP's own dense cuts and restarts slow the relaxation down by more than they add to the interference cuts.
+    "separating/maxroundsroot": 15,
+    "separating/aggregation/freq": -1,
+    "separating/gomory/freq": -1,
+    "presolving/maxrestarts": 0,
+}
+
+
+class TooLarge(Exception):
+    """The program would not fit. The message says how large it is."""
+
+
+class Master:
+    """The tower program in matrix form, tied to the incumbent that it improves."""
+
+    def __init__(self, incumbent: Incumbent, strengthened: bool = True, with_cuts: bool = True) -> None:
+        problem, gap = incumbent.problem, incumbent.options.gap
+        self.incumbent, self.problem, self.strengthened = incumbent, problem, strengthened
+        self.most, self.beyond_most = _most_channels(problem, gap)
+        self.links = links = Links.of(problem, self.most)
+        faintest = min(gap, 0.01) / 100 if with_cuts else 0.0
+        if (size := coefficient_count(problem, links, faintest)) > MOST_COEFFICIENTS:
+            raise TooLarge(
+                f"The program would have over {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}."
+            )
+        model = build_model(problem, links, strengthened, faintest)
+        compiled = compile_model(model)
+        self.program = compiled.program
+        self.build, self.channels, self.covered, self.sales = (
+            compiled.columns(getattr(model, name, ())) for name in ("build", "channels", "covered", "sales")
+        )
+        self.cuts = InterferenceCuts(problem, links, self.build, self.channels) if with_cuts and len(links) else None
+        if not problem.whole_channels:
+            for slope in FIRST_TANGENTS:
+                self._add_tangents(np.full(len(self.most), slope))
+
+    def solve_whole(self, start_from_plan: bool) -> None:
+        """Solve the program as the paper does, with whole channels, and repair the answer."""
+        plan = self.incumbent.plan
+        start = self._start(plan.built, plan.channels) if start_from_plan else None
+        if found := self._solve(self.incumbent.options.gap, start, whole=True):
+            self.incumbent.take_from_solver(*found)
+
+    def solve_fractional(self, best: Valuation) -> None:
+        """Choose towers for fractional channels, whose bound holds for whole ones too."""
+        # What rounding costs the best towers is likely to be lost by any others as well.
+        rounding = (best.profit - self.incumbent.plan.profit) / max(abs(best.profit), 1e-300)
+        gap = max(self.incumbent.options.gap - max(rounding, 0.0), self.incumbent.options.gap / 10) * 0.95
+        if found := self._solve(gap, self._start(best.built, best.channels)):
+            valuation = self.incumbent.value(found[0])
+            if (found[0] != best.built).any():
+                self.incumbent.settle(valuation)
+
+    def solve_uncertain(self, best: Valuation) -> None:
+        """Let the program choose towers and SCA value them; its market prices give the tangents that were missing."""
+        latest, seen, gap = best, set(), self.incumbent.options.gap / 2
+        while not self.incumbent.finished:
+            if latest.built.tobytes() not in seen:
+                seen.add(latest.built.tobytes())
+                self._add_tangents(latest.market_price / np.maximum(self.problem.uplink.revenue, 1e-300))
+            elif gap:
+                gap = 0.0
+            else:
+                return
+            found = self._solve(gap, self._start(best.built, best.channels))
+            if not found:
+                return
+            latest = self.incumbent.value(found[0])
+            best = max(best, latest, key=lambda valuation: valuation.profit)
+
+    def _solve(self, gap: float, start: Floats | None, whole: bool = False) -> tuple[Flags, Floats] | None:
+        """Pass on the bound, and return the towers and the channels (M,) that the solver found."""
+        incumbent, unit = self.incumbent, money_unit(self.problem)
+        towers = np.isin(np.arange(self.program.column_count), self.build)
+
+        def pass_on_bound(progress: Progress) -> None:
+            if progress.bound is not None:
+                incumbent.prove(progress.bound * unit + self.beyond_most)
+
+        parameters = SCIP_WITH_CUTS if self.cuts and incumbent.options.solver == "scip" else {}
+        deadline = incumbent.options.deadline.share(0.97)
+        solution = solve(
+            self.program if whole else replace(self.program, integer=towers),
+            replace(incumbent.options, gap=gap, deadline=deadline, progress=pass_on_bound, parameters=parameters),
+            start=start,
+            priorities=towers.astype(float) if self.strengthened else None,
+            cuts=self.cuts,
+        )
+        pass_on_bound(Progress(incumbent.phase, bound=solution.bound))
+        if not solution.found or not self.problem.allows(built := solution[self.build] > 0.5):
+            return None
+        return built, np.bincount(self.links.market, solution[self.channels], len(self.most))
+
+    def _start(self, built: Flags, channels: Floats) -> Floats:
+        values, channels = np.zeros(self.program.column_count), np.minimum(channels, self.most)
+        values[self.build] = built
+        standing = np.flatnonzero(built[self.links.tower])
+        markets, nearest = np.unique(self.links.market[standing], return_index=True)
+        values[self.channels[standing[nearest]]] = channels[markets]
+        covered = self.problem.reach[built].any(axis=0)
+        if len(self.covered):
+            values[self.covered] = covered
+        if len(self.sales):
+            values[self.sales] = covered * self.problem.uplink.demand.sales(channels)
+        return values
+
+    def _add_tangents(self, slope: Floats) -> None:
+        """Add per market: sales <= surplus at this slope * covered + slope * channels."""
+        demand, slope = self.problem.uplink.demand, np.minimum(slope, 1.0)
+        touching = np.minimum(demand.exceeded_with(slope), self.most)
+        surplus = demand.sales(touching) - slope * touching
+        rows = []
+        for market in range(len(slope)):
+            own = self.channels[list(self.links.of_market(market))]
+            weights = [1.0, -surplus[market], *np.full(len(own), -slope[market])]
+            rows.append(Row([self.sales[market], self.covered[market], *own], weights, upper=0.0))
+        self.program = self.program.with_rows(rows)
+
+
+def _most_channels(problem: TowerProblem, gap: float) -> tuple[Floats, float]:
+    """Return each market's most channels (M,), and the revenue that more could add, which every bound must allow for.
+
+    Uncertain demand has no upper end, and the big-Ms need one.
+    """
+    uplink, demand = problem.uplink, problem.uplink.demand
+    if problem.whole_channels:
+        return np.floor(demand.mean), 0.0
+    chance = np.clip(gap, 1e-9, 0.1) / 20 / np.maximum(1.0, demand.cv**2)
+    most = np.minimum(demand.exceeded_with(chance), uplink.capacity)
+    beyond = demand.sales(np.full(len(most), uplink.capacity)) - demand.sales(most)
+    return most, float(uplink.revenue @ (beyond * problem.reach.any(axis=0)))

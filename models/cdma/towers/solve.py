@@ -1,0 +1,99 @@
+"""Choose towers by any method, and check the plan apart from it."""
+
+from dataclasses import dataclass
+
+from models.cdma.demand import Flags, Floats
+from models.cdma.towers.enumeration import TowerSets, enumerate_towers
+from models.cdma.towers.evaluate import PlanEvaluation, evaluate_plan
+from models.cdma.towers.incumbent import Incumbent, Valuation
+from models.cdma.towers.local_search import first_towers, improve
+from models.cdma.towers.master import Master, TooLarge
+from models.cdma.towers.problem import TowerProblem
+from models.mip import SolveOptions
+from models.solving import relative_gap
+from scenarios.errors import InputError, SolveError
+
+METHODS = ("auto", "mip", "plain")
+
+
+@dataclass(frozen=True)
+class TowerResult:
+    """A feasible plan with its exact value and a proved bound, and the phases that found them."""
+
+    built: Flags
+    """(T,)"""
+    channels: Floats
+    """(M,)"""
+    evaluation: PlanEvaluation
+    bound: float
+    plan_phase: str
+    bound_phase: str
+    dropped: int
+    """Channels that phase II gave up."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def objective(self) -> float:
+        return self.evaluation.profit
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+
+def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOptions | None = None) -> TowerResult:
+    """Solve by `auto`, by the paper's strengthened program (`mip`) or by its bare one (`plain`)."""
+    incumbent = Incumbent(problem, options or SolveOptions(solver="scip", gap=0.01))
+    best, sets = first_towers(incumbent), TowerSets(problem)
+    incumbent.phase = "pooled capacity"
+    incumbent.prove(sets.ceiling.max())
+    warnings: tuple[str, ...] = ()
+    try:
+        if method == "auto":
+            _search_and_prove(incumbent, best, sets)
+        elif not incumbent.finished:
+            incumbent.phase = "branch and bound"
+            master = Master(incumbent, strengthened=method == "mip", with_cuts=False)
+            if problem.whole_channels:
+                master.solve_whole(start_from_plan=False)
+            else:
+                master.solve_uncertain(best)
+    except TooLarge as error:
+        remedy = "Lower model.max_loss_db, or use fewer sites or points"
+        if method != "auto":
+            raise InputError(f'solve.method: {error} {remedy}, or use "auto".') from None
+        warnings = (f"The plan comes from local search, and its bound is weak. {error} {remedy} for a closer bound.",)
+
+    plan = incumbent.plan
+    evaluation = evaluate_plan(problem, plan.built, plan.channels)
+    if evaluation.violations:
+        raise SolveError(f"The method {method} returned a plan that {evaluation.violations[0]}.")
+    bound = incumbent.bound if incumbent.beats(incumbent.bound) else evaluation.profit
+    phases = incumbent.plan_phase, incumbent.bound_phase
+    return TowerResult(plan.built, plan.channels, evaluation, bound, *phases, plan.dropped, warnings)
+
+
+def _search_and_prove(incumbent: Incumbent, best: Valuation, sets: TowerSets) -> None:
+    problem, deadline = incumbent.problem, incumbent.options.deadline
+    incumbent.phase = "local search"
+    best = improve(incumbent, best, deadline.share(0.25))
+    incumbent.settle(best)
+    if sets.are_few(incumbent):
+        incumbent.phase = "enumeration"
+        enumerate_towers(incumbent, sets)
+        return
+    if incumbent.finished:
+        return
+    try:
+        master = Master(incumbent)
+    except TooLarge:
+        incumbent.settle(improve(incumbent, best, deadline.share(0.8)))
+        raise
+    incumbent.phase = "branch and cut"
+    if not problem.whole_channels:
+        master.solve_uncertain(best)
+        return
+    master.solve_fractional(best)
+    if not incumbent.finished:
+        incumbent.phase = "branch and cut, whole channels"
+        master.solve_whole(start_from_plan=True)
