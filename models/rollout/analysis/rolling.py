@@ -1,0 +1,66 @@
+"""Rolling horizon: plan for expected traffic, build the first stage, and plan again when traffic is seen."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from models.rollout.analysis.intervals import Estimate, Policy, is_closed
+from models.rollout.analysis.market import Market, Solver
+from models.rollout.evaluate import evaluate
+from models.rollout.problem import Flags, Risk, RolloutProblem
+from models.rollout.result import RolloutResult
+from models.solving import Deadline
+from scenarios.tree import ScenarioTree
+
+
+def forecast_problem(
+    problem: RolloutProblem, tree: ScenarioTree, market: Market, node: int = 0, standing: Flags | None = None
+) -> RolloutProblem:
+    """Return the one-path problem from a node on, at the traffic expected there, with `standing` built before it."""
+    stage = int(tree.stage[node])
+    ahead = tree.scenario_nodes[tree.scenario_nodes[:, stage] == node, stage:]
+    if len(ahead) == 1:  # The future is certain, and the tree's problem already holds it.
+        whole, nodes = problem, ahead[0]
+    else:
+        whole = market.problem(ScenarioTree.chain(tree.expected_traffic(node), tree.stage_years))
+        nodes = np.arange(stage, tree.stage_count)
+    return replace(whole.restricted(nodes, np.ones(len(nodes)), standing), risk=Risk())
+
+
+def roll_horizon(
+    problem: RolloutProblem,
+    tree: ScenarioTree,
+    market: Market,
+    first: RolloutResult,
+    solve: Solver,
+    deadline: Deadline,
+) -> Policy | None:
+    """Follow the `first` plan, made at the root, and re-plan after every branching. None if time runs out.
+
+    No bound ties a re-plan's gap to what it earns on the tree. The interval adds the gaps, weighted by
+    probability, and counts as proved only if all are zero.
+    """
+    news = np.bincount(tree.parent[1:], minlength=tree.node_count)[tree.parent] > 1
+    news[0] = False
+    effort = news * (tree.stage_count - tree.stage)
+    ahead = {0: first.standing}
+    standing = np.zeros((tree.node_count, problem.site_count), np.bool_)
+    standing[0] = first.standing[0]
+    allowance, exact = first.bound - first.objective, is_closed(first.objective, first.bound)
+    for node in range(1, tree.node_count):
+        parent = int(tree.parent[node])
+        ahead[node] = ahead[parent][1:]
+        if news[node]:
+            if deadline.passed:
+                return None
+            share = deadline.share(0.9 * effort[node] / effort[node:].sum())
+            result = solve(forecast_problem(problem, tree, market, node, standing[parent]), share, ahead[node])
+            ahead[node] = result.standing
+            allowance += tree.probability[node] * (result.bound - result.objective)
+            exact &= is_closed(result.objective, result.bound)
+        standing[node] = ahead[node][0]
+    evaluation = evaluate(problem, standing)
+    value = evaluation.objective
+    return Policy(
+        Estimate(value, value, value + max(float(allowance), 0.0), exact), standing, evaluation.scenario_value
+    )

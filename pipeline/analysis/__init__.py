@@ -1,0 +1,1 @@
+"""The `[analysis]` section of a roll-out, and the step behind `--analyse`."""

@@ -1,0 +1,86 @@
+"""A tree made apart from a run, as `foresite tree` writes it."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, locked
+from pipeline.settings import SolveSettings, Study
+from pipeline.study import read_toml, study_from_mapping
+from pipeline.study_keys import paths_in
+from pipeline.traffic.settings import TrafficSettings, TreeSettings
+from pipeline.traffic.step import Scenarios, make_scenarios
+from scenarios.errors import InputError
+
+FORMAT_VERSION = 1
+PICTURE = "tree.png"
+FILES = ("tree.csv", "paths.csv", PICTURE, SUMMARY)
+SIZE_KEYS = ("nodes", "scenarios", "nodes_per_stage", "tolerance")
+
+
+class TreeStudy(Study):
+    """The two tables of a roll-out study that settle its tree."""
+
+    kind: str = "rollout"
+    solve: SolveSettings = SolveSettings(method="none")
+    traffic: TrafficSettings = TrafficSettings()
+    tree: TreeSettings = TreeSettings()
+
+
+def load_tree_study(path: Path | None, overrides: Mapping[str, Any]) -> TreeStudy:
+    """Read a roll-out study, or a file with only `[traffic]` and `[tree]`. A size in `overrides` replaces its size."""
+    data = read_toml(path) if path else {}
+    if data.get("kind", "rollout") != "rollout":
+        raise InputError(f"{path} is a study of kind {data['kind']!r}, which has no tree. Name a roll-out study.")
+    if "kind" in data:
+        data = {key: data[key] for key in ("traffic", "tree") if key in data}
+    folder = path.absolute().parent if path else Path.cwd()
+    study = study_from_mapping(
+        without_replaced_size(data, overrides), folder, overrides, schema=TreeStudy, source=str(path or "the options")
+    )
+    assert isinstance(study, TreeStudy)
+    return study
+
+
+def without_replaced_size(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a study's tables without its tree's size if `overrides` give one, since sizes exclude one another."""
+    if not isinstance(data.get("tree"), dict) or not any(f"tree.{key}" in overrides for key in SIZE_KEYS):
+        return data
+    return data | {"tree": {key: value for key, value in data["tree"].items() if key not in SIZE_KEYS}}
+
+
+def write_tree(study: TreeStudy, out: Path, overwrite: bool = False) -> Scenarios:
+    """Make the tree and write it with its paths, its picture and a summary."""
+    from pipeline.exports.files import whole_file
+    from pipeline.exports.tables import write_csv
+    from pipeline.runs.json_files import write_json
+    from scenarios.plot import plot_tree
+
+    _refuse_to_replace(study, out, overwrite)
+    scenarios = make_scenarios(study.traffic, study.tree)
+    tables = scenarios.tables(most_paths=None)
+    label = "Traffic, as in your paths" if study.traffic.own_paths else "Traffic, MB per head and month"
+    with locked(out):
+        _refuse_to_replace(study, out, overwrite)
+        (out / SUMMARY).unlink(missing_ok=True)
+        for name, table in tables.items():
+            write_csv(table, out / name)
+        if "paths.csv" not in tables:
+            (out / "paths.csv").unlink(missing_ok=True)
+        with whole_file(out / PICTURE) as temporary:
+            plot_tree(scenarios.tree, scenarios.paths, label).savefig(temporary, dpi=150)
+        envelope = {"format_version": FORMAT_VERSION, "kind": "tree", "warnings": scenarios.warnings}
+        settings = study.model_dump(mode="json", include={"traffic", "tree"})
+        write_json(out / SUMMARY, envelope | scenarios.summary() | {"settings": settings})
+    return scenarios
+
+
+def _refuse_to_replace(study: TreeStudy, out: Path, overwrite: bool) -> None:
+    if (out / RECORD).exists() or (out / UNFINISHED).exists():
+        raise InputError(f"{out} holds a run, whose plan belongs to the tree in it. Choose another --out.")
+    targets = [(out / name).resolve() for name in FILES]
+    for _, path in paths_in(study):
+        if path in targets:
+            raise InputError(f"The input {path} would be replaced by the result. Choose another --out.")
+    if not overwrite and (taken := next((target for target in targets if target.exists()), None)):
+        raise InputError(f"{out} already holds {taken.name}. Choose another --out, or add --overwrite to replace it.")
