@@ -9,7 +9,11 @@ from models.radio.areas import ServiceAreas
 from models.radio.classes import merge_pixels, stack_sets
 from models.radio.terms import StageTerms
 from models.rollout.problem import Flags, Floats, Ints, Risk, RolloutProblem, SiteSets
+from scenarios.errors import InputError
 from scenarios.tree import ScenarioTree
+
+MAX_CLASS_MEMBERS = 1_000_000_000
+"""4 GB of site indices."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Market:
 
     def load_kbps(self, stage: Ints | int, traffic: Floats) -> Floats:
         """Return the busy-hour traffic per resident that would load a cell without upgrades as much."""
-        return traffic * self.terms.kbps_per_mb[stage] * self.terms.load_factor[stage]
+        return traffic * self.terms.kbps_per_mb * self.terms.load_factor[stage]
 
     def revenue(self, stage: int, standing: Flags, traffic: Floats) -> Floats:
         """Return a stage's discounted revenue before the coverage rule, with service areas at each traffic."""
@@ -37,7 +41,15 @@ class Market:
     def problem(self, tree: ScenarioTree) -> RolloutProblem:
         """Return the problem on a tree with these stages. Only populated pixels enter, merged into classes."""
         terms, stage, residents = self.terms, tree.stage, self.areas.residents
-        classes = [self._classes(kbps) for kbps in self.load_kbps(stage, tree.traffic)]
+        classes, members = [], 0
+        for node, kbps in enumerate(self.load_kbps(stage, tree.traffic)):
+            classes.append(self._classes(kbps))
+            members += len(classes[-1][0].sites)
+            if members > MAX_CLASS_MEMBERS:
+                raise InputError(
+                    f"The classes of the first {node + 1:,} tree nodes already list more than {MAX_CLASS_MEMBERS:,} "
+                    "sites between them. Use a smaller tree, raise population.pixel_m or narrow the area."
+                )
         per_resident = tree.traffic * terms.revenue_per_mb[stage]
         cost_factor = (terms.discount * terms.cost_index)[stage]
         coverage_sets, covered = self._coverage_classes

@@ -77,7 +77,8 @@ class RadioNetwork:
             return
         predictions = [self.prediction(int(cell)) for cell in cells]
         radius_m = max(
-            (self._range_m(cell) for cell, given in zip(cells, predictions, strict=True) if given is None), default=0.0
+            (self._farthest_m(cell) for cell, given in zip(cells, predictions, strict=True) if given is None),
+            default=0.0,
         )
         pixels = self._pixels_near(site, radius_m)
         for cell, given in zip(cells, predictions, strict=True):
@@ -91,6 +92,24 @@ class RadioNetwork:
             own = own[np.argsort(loss[row, own], kind="stable")]
             yield CellCoverage(int(cell), pixels[own], loss[row, own])
 
+    def boresight_range_m(self, cells: Ints) -> Floats:
+        """Return how far the model lets each cell cover along its azimuth, without shadowing, to 1 %."""
+        distances = np.geomspace(1.0, self.max_range_m, 1300)
+        known: dict[tuple[float, float, float, int], float] = {}
+        ranges = np.zeros(len(cells))
+        for row, cell in enumerate(cells):
+            like = (
+                self.cells.height_m[cell],
+                self.cells.tilt_deg[cell],
+                self.reach_db[cell],
+                id(self.cells.pattern[cell]),
+            )
+            if like not in known:
+                loss = self._median_loss_db(cell, distances, np.zeros(len(distances)))
+                known[like] = distances[loss <= self.reach_db[cell]].max(initial=0.0)
+            ranges[row] = known[like]
+        return ranges
+
     @property
     def _fixed_loss_db(self) -> float:
         return self.profile.cable_loss_db + self.profile.indoor_loss_db
@@ -100,19 +119,19 @@ class RadioNetwork:
             everywhere = np.full(len(self.residents), np.inf)
             everywhere[predicted[0]] = predicted[1]
             return everywhere[pixels] + self._fixed_loss_db
-        site, height_m = self.cells.site[cell], self.cells.height_m[cell]
-        x, y = self.pixel_x[pixels], self.pixel_y[pixels]
+        site, x, y = self.cells.site[cell], self.pixel_x[pixels], self.pixel_y[pixels]
         east, north = x - self.site_x[site], y - self.site_y[site]
-        distance_m = np.hypot(east, north)
-        gain_db = self.cells.pattern[cell].gain_db(
-            np.degrees(np.arctan2(east, north)) - self.cells.azimuth_deg[cell],
-            np.degrees(np.arctan2(height_m - self.propagation.user_height_m, distance_m)),
-            self.cells.tilt_deg[cell],
-        )
-        shadow_db = self.shadowing.loss_db(self.site_id[site], x, y)
-        return self.propagation.loss_db(distance_m, height_m) + shadow_db + self._fixed_loss_db - gain_db
+        off_azimuth_deg = np.degrees(np.arctan2(east, north)) - self.cells.azimuth_deg[cell]
+        median_db = self._median_loss_db(cell, np.hypot(east, north), off_azimuth_deg)
+        return median_db + self.shadowing.loss_db(self.site_id[site], x, y)
 
-    def _range_m(self, cell: int) -> float:
+    def _median_loss_db(self, cell: int, distance_m: Floats, off_azimuth_deg: Floats) -> Floats:
+        height_m = self.cells.height_m[cell]
+        below_horizon_deg = np.degrees(np.arctan2(height_m - self.propagation.user_height_m, distance_m))
+        gain_db = self.cells.pattern[cell].gain_db(off_azimuth_deg, below_horizon_deg, self.cells.tilt_deg[cell])
+        return self.propagation.loss_db(distance_m, height_m) + self._fixed_loss_db - gain_db
+
+    def _farthest_m(self, cell: int) -> float:
         """Return a distance beyond which the cell covers nothing, even on boresight and with the best shadowing."""
         best_gain_db = self.cells.pattern[cell].gain_dbi + self.shadowing.largest_db - self._fixed_loss_db
         distances = np.geomspace(1.0, self.max_range_m, 200)

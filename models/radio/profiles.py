@@ -35,7 +35,7 @@ class CellProfile:
     power_dbm: float = 43.0
     pilot_offset_db: float = 10.0
     """How far the pilot, or one reference-signal element, lies below `power_dbm`."""
-    pilot_threshold_dbm: float = -105.0
+    pilot_threshold_dbm: float = -110.0
     cable_loss_db: float = 2.0
     indoor_loss_db: float = 15.0
     noise_figure_db: float = 8.0

@@ -48,6 +48,10 @@ class Propagation:
     user_height_m: float = 1.5
     line_of_sight: bool = False
 
+    @property
+    def title(self) -> str:
+        return VALIDITY[self.model].title
+
     def loss_db(self, distance_m: ArrayLike, site_height_m: ArrayLike) -> Decibels:
         """Return the loss between isotropic antennas at these ground distances. The arguments broadcast."""
         ground = np.maximum(np.asarray(distance_m, np.float64), SHORTEST_DISTANCE_M)

@@ -42,7 +42,7 @@ class StageTerms:
     cost_index: Floats
     price_per_gb: Floats
     upgrades: Ints
-    kbps_per_mb: Floats
+    kbps_per_mb: float
     """The operator's busy-hour kbit/s per resident, for each MB of traffic."""
     load_factor: Floats
     """What upgrades leave of a user's load."""
@@ -78,7 +78,7 @@ def stage_terms(business: Business, stage_years: Floats, elapsed_years: float = 
         cost_index=(1 + business.cost_growth) ** age,
         price_per_gb=price,
         upgrades=upgrades,
-        kbps_per_mb=np.full(len(year), kbps_per_mb),
+        kbps_per_mb=kbps_per_mb,
         load_factor=business.upgrade_load_factor**upgrades,
         revenue_per_mb=business.market_share * 12 * duration * price / 1000 * discount,
         build_limit=np.diff(np.floor(allowed - allowed[0] + YEAR_TOLERANCE)).astype(np.int64),
