@@ -30,6 +30,7 @@ _WITH_LAZY_ROWS = {
 }
 AFTER_ALL_OTHER_ROWS = -5_000_000
 DEPTHS_BETWEEN_REPAIRS = 5
+FAR_FROM_WHOLE = 0.01
 
 
 def _finite(side: float) -> float | None:
@@ -97,6 +98,13 @@ class _Bridge:
             if not math.isnan(value):
                 self.scip.setSolVal(solution, variable, value)
         return solution
+
+    def pass_on_best(self) -> None:
+        program, values = self.search.program, self.values(self.scip.getBestSol())
+        rounded = program.rounded(values)
+        if np.abs(values - rounded).max() > FAR_FROM_WHOLE:
+            raise SolveError("SCIP returned a fraction for an integer variable. Use the solver 'highs'.")
+        self.search.accept(rounded)
 
     def poll(self) -> None:
         if self.search.must_stop or self.search.closed:
@@ -199,7 +207,7 @@ class _Watch(pyscipopt.Eventhdlr):
         bridge, search, scip = self.bridge, self.bridge.search, self.bridge.scip
         with search.guarded():
             if event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
-                search.accept(search.program.rounded(bridge.values(scip.getBestSol())))
+                bridge.pass_on_best()
             elif scip.getStage() == SCIP_STAGE.SOLVING:
                 search.prove(scip.getDualbound())
         if scip.getStage() in (SCIP_STAGE.PRESOLVING, SCIP_STAGE.SOLVING):
@@ -214,6 +222,8 @@ def _configure(bridge: _Bridge) -> None:
         "randomization/randomseedshift": options.seed % 2**31,
         "misc/catchctrlc": False,
         "lp/threads": 1,
+        # SCIP 10.0 can lose the integrality of a variable that it replaces by a sum of continuous ones.
+        "presolving/donotmultaggr": True,
     }
     scip.includeEventhdlr(_Watch(bridge), "watch", "progress and stop requests")
     scip.includeSepa(_Cuts(bridge), "cuts", "the caller's cuts", priority=100_000, freq=1 if search.cuts else 0)
@@ -263,7 +273,7 @@ def branch_and_cut(search: Search, start: Floats | None, priorities: Floats | No
         ending = _ENDINGS.get(scip.getStatus(), "unknown")
         if ending in ("optimal", "unknown"):
             if scip.getNSols():
-                search.accept(program.rounded(bridge.values(scip.getBestSol())))
+                bridge.pass_on_best()
             search.prove(scip.getDualbound())
         search.nodes = scip.getNTotalNodes()
         return ending
