@@ -36,7 +36,7 @@ def prefect_session(scheduler: bool = False, port: int | None = None) -> Iterato
     An embedded server runs the scheduler and the UI only if `scheduler` is set.
     """
     with contextlib.ExitStack() as stack:
-        stack.enter_context(_environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
+        stack.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
         if url := configured_server():
             _check_reachable(url)
         else:
@@ -95,10 +95,10 @@ def _embedded_server(scheduler: bool, port: int | None) -> Iterator[str]:
             url = f"http://{LOOPBACK}:{port}/api"
             unproxied = ",".join(filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), LOOPBACK]))
             client = {"PREFECT_HOME": str(home), "PREFECT_API_URL": url, "NO_PROXY": unproxied, "no_proxy": unproxied}
-            stack.enter_context(_environment(client))
+            stack.enter_context(environment(client))
             log.write_bytes(b"")
-            environment = child_environment(_server_settings(scheduler))
-            server = stack.enter_context(guarded(_server_command(port), home, log, environment))
+            variables = child_environment(_server_settings(scheduler, home))
+            server = stack.enter_context(guarded(_server_command(port), home, log, variables))
             was_imported = "prefect" in sys.modules
             from prefect import settings  # slow, so it overlaps with the server's start
 
@@ -114,9 +114,11 @@ def _server_command(port: int) -> list[str]:
     return [*PYTHON, "-m", "uvicorn", *application, "--host", LOOPBACK, "--port", str(port)]
 
 
-def _server_settings(scheduler: bool) -> dict[str, str]:
+def _server_settings(scheduler: bool, home: Path) -> dict[str, str]:
     settings = {"PREFECT__SERVER_FINAL": "1", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
-    return settings if scheduler else settings | {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
+    if scheduler:  # By default the UI is unpacked into the installed package, which may be read-only.
+        return settings | {"PREFECT_UI_STATIC_DIRECTORY": str(home / "ui")}
+    return settings | {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT_UI_ENABLED": "0"}
 
 
 def _free_port(wanted: int | None) -> int:
@@ -153,7 +155,8 @@ def _flush_to_server() -> None:
 
 
 @contextlib.contextmanager
-def _environment(values: Mapping[str, str]) -> Iterator[None]:
+def environment(values: Mapping[str, str]) -> Iterator[None]:
+    """Set environment variables for a while. Prefect and its child processes take their settings from there."""
     earlier = {key: os.environ.get(key) for key in values}
     os.environ.update(values)
     try:

@@ -1,15 +1,24 @@
 """The building blocks of every study's schema."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+
+NUMBERS = (int, float, int | None, float | None)
 
 
 class Section(BaseModel):
     """A table of a study file: frozen, and closed to unknown keys."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _true_is_not_one(cls, value: Any, info: ValidationInfo) -> Any:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation in NUMBERS:
+            raise ValueError(f"should be a number, not {str(value).lower()}.")
+        return value
 
 
 def _beside_study(path: Path, info: ValidationInfo) -> Path:

@@ -1,5 +1,6 @@
 """The `RunContext` that runs steps in this process, and tells an observer what happens."""
 
+import itertools
 import threading
 import time
 from collections.abc import Callable
@@ -114,6 +115,13 @@ class DirectContext:
 
     def _timed(self, name: str, work: Callable[[], tuple[Value, bool]]) -> Value:
         started = self.seconds
-        value, cached = self._observer.run_step(name, work)
+        attempts = itertools.count()
+
+        def attempt() -> tuple[Value, bool]:
+            if next(attempts):  # A step that is tried again goes on from its own checkpoint.
+                self.resume = True
+            return work()
+
+        value, cached = self._observer.run_step(name, attempt)
         self.steps.append({"name": name, "seconds": round(self.seconds - started, 3), "cached": cached})
         return value

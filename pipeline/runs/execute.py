@@ -45,6 +45,7 @@ def execute(
     out = Path(options.out).expanduser().resolve()
     options = replace(options, out=out)
     run_folder.refuse_if_taken(options)
+    run_folder.settle(out)
     cache = StepCache.default() if options.cache else None
     record = describe_run(study)
     with run_folder.locked(out):
@@ -56,6 +57,8 @@ def execute(
             staging = run_folder.begin(options)
             context = DirectContext(staging, stop, options.resume, cache, observer)
             write_record(staging, record)
+            if options.resume and not run_folder.has_checkpoint(staging):
+                context.warn(f"{out} holds no checkpoint to resume from, so this run starts afresh.")
             if work is None:
                 outcome = kind_module(study.kind, "prepared" if is_prepared(study) else "steps").run(study, context)
             else:

@@ -118,8 +118,15 @@ def publish(out: Path) -> None:
     _finish_publishing(out)
 
 
+def settle(out: Path) -> None:
+    """Complete the move of a run that was killed while it moved up."""
+    if (out / ARRIVING).exists():
+        with locked(out):
+            _finish_publishing(out)
+
+
 def _finish_publishing(out: Path) -> None:
-    """Safe to repeat, so it also completes the move of a run that was killed in the middle of it."""
+    """Safe to repeat from any point."""
     arriving = out / ARRIVING
     if (arriving / RECORD).exists():
         for name in sorted(_listed_files(out), key=lambda name: (name != SUMMARY, name == RECORD)):

@@ -13,7 +13,7 @@ import tomli_w
 from pipeline.cache.fingerprint import code_version, content_hash, files_behind, library_versions
 from pipeline.exports.files import whole_file
 from pipeline.kind import kind_module, kind_names
-from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED
+from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, settle
 from pipeline.runs.json_files import read_json, write_json
 from pipeline.settings import Study
 from pipeline.study import given_keys, study_from_mapping
@@ -147,6 +147,7 @@ class StoredRun:
 
 def open_run(folder: Path | str) -> StoredRun:
     folder = Path(folder).resolve()
+    settle(folder)
     if not (folder / SUMMARY).exists() and (folder / UNFINISHED).is_dir():
         raise InputError(f"The run in {folder} has not finished. Run its command again with --resume.")
     return StoredRun(folder, read_json(folder / SUMMARY, FORMAT_VERSION), read_record(folder))
