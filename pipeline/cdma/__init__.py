@@ -1,0 +1,1 @@
+"""What the allocation and towers kinds and the roll-out's yield step share."""

@@ -1,0 +1,1 @@
+"""Sharing the uplink of standing CDMA towers among markets with uncertain demand."""

@@ -1,0 +1,13 @@
+"""Reading an allocation study's tables."""
+
+from pipeline.cdma.inputs import POINT_COLUMNS, UplinkInputs, uplink_inputs
+from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.readers.demand import read_demand
+
+
+def read_inputs(study: AllocationStudy) -> UplinkInputs:
+    return uplink_inputs(read_demand(study, point_columns=POINT_COLUMNS), study.model, study.model.cv)
+
+
+def describe(study: AllocationStudy) -> list[str]:
+    return read_inputs(study).describe()

@@ -1,0 +1,1 @@
+"""Choosing CDMA towers for profit."""

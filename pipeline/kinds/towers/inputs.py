@@ -1,0 +1,55 @@
+"""Reading a towers study's tables."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from models.cdma.demand import Flags, Ints
+from models.cdma.towers.problem import TowerProblem
+from models.mip import check_solver
+from pipeline.cdma.inputs import POINT_COLUMNS, UplinkInputs, uplink_inputs
+from pipeline.kinds.towers.study import TowersStudy
+from pipeline.readers.columns import Column
+from pipeline.readers.demand import read_demand
+from pipeline.readers.problems import counted
+
+EXISTING = Column("existing", "flag", "Whether the tower already stands.", default=False, spellings=("already built",))
+WHOLE_DEMAND = Column("demand", "integer", "Whole channels.", required=True, minimum=0, spellings=("channels",))
+
+
+@dataclass(frozen=True)
+class TowerInputs:
+    read: UplinkInputs
+    problem: TowerProblem
+    sites: Ints
+    """The site of each of the problem's towers."""
+    existing: Flags
+    """By site."""
+
+
+def read_inputs(study: TowersStudy) -> TowerInputs:
+    model = study.model
+    check_solver(study.solve.solver)
+    tables = read_demand(study, [EXISTING], POINT_COLUMNS if model.cv else (*POINT_COLUMNS, WHOLE_DEMAND))
+    read, existing = uplink_inputs(tables, model, model.cv), tables.site_values["existing"].astype(bool)
+    if model.variant == "capacity":
+        existing = existing if existing.any() else ~existing
+        sites = np.flatnonzero(existing)
+        problem = TowerProblem(
+            read.uplink.with_towers(sites), np.zeros(len(sites)), np.zeros(len(sites), bool), model.min_coverage
+        )
+        note = f"The capacity of {counted(len(sites), 'existing tower')} is sought, at no cost"
+    else:
+        sites = np.arange(len(existing))
+        cost = np.where(existing, 0.0, np.where(np.isnan(tables.cost), model.site_cost, tables.cost))
+        budget = np.inf if model.budget is None else model.budget
+        problem = TowerProblem(read.uplink, cost, existing, model.min_coverage, budget)
+        note = f"{counted(int(existing.sum()), 'existing tower')}; building all others would cost {cost.sum():,.2f}"
+    notes = [*read.notes, note]
+    if total := tables.demand.sum():
+        notes.append(f"{problem.covered(np.ones(len(sites), bool)) / total:.2%} of the demand is in reach of a tower")
+    return TowerInputs(replace(read, notes=notes), problem, sites, existing)
+
+
+def describe(study: TowersStudy) -> list[str]:
+    return read_inputs(study).read.describe()
