@@ -73,7 +73,7 @@ def parse_pattern(text: str, place: str) -> AntennaPattern:
     horizontal, vertical = (
         _attenuation(planes.get(plane, []), header.get(plane, ""), f"{place}: the {plane}") for plane in _PLANES
     )
-    frequency = re.match(_NUMBER, header.get("FREQUENCY", ""), re.ASCII)
+    frequency = re.match(r"\d{1,6}(?:[.,]\d+)?", header.get("FREQUENCY", ""), re.ASCII)
     scale = 1000 if "ghz" in header.get("FREQUENCY", "").lower() else 1
     frequency_mhz = _number(frequency[0]) * scale if frequency else math.nan
     gain = _gain_dbi(header["GAIN"][:100] if "GAIN" in header else None, place)

@@ -25,6 +25,8 @@ Row = tuple[int, Sequence[Cell]]
 """A row's number as the user's editor shows it, and its cells."""
 
 HEADER_SEARCH_ROWS = 60
+_OUR_UNITS = {"", "-", "--", "---", "m", "°", "deg", "degrees", "db", "dbm", "mhz", "€", "$", "£", "eur", "usd"}
+"""A row of these under the header is dropped. One with any other unit stays, and is refused as not a number."""
 _FOOTER = re.compile(
     r"(?:(?:grand )?totals?|sum|summe|gesamt|razem|suma):?$|(?:sources?|notes?|quelle) ?:|©|"
     r"(?:generated|exported|created|printed) |end of |\(?\d+ (?:rows?|records?)\b",
@@ -114,7 +116,14 @@ def find_header(rows: Sequence[Row], expected: Collection[str], header_row: int 
 
 def _is_comment(cells: Sequence[Cell], width: int) -> bool:
     first = str(cells[0])
+    if first.startswith("```"):
+        return True
     return first.startswith("#") and width > 1 and (_filled(cells) == 1 or (first[1:2] == " " and len(cells) != width))
+
+
+def _is_units(cells: Sequence[Cell]) -> bool:
+    marks = {str(cell).strip("[]()").lower() for cell in cells}
+    return marks <= _OUR_UNITS and (cells[0] == "" or _filled(cells) > 1)
 
 
 def _without_footer(cells: Cells) -> Cells:
@@ -130,7 +139,7 @@ def _without_footer(cells: Cells) -> Cells:
 
 
 def collect(path: Path, rows: Iterable[Row], expected: Collection[str], header_row: int | None) -> Cells:
-    """Find the header, and gather what is below it. Empty rows, comments and repeats of the header are dropped."""
+    """Find the header, and gather what is below it. Empty rows, comments, units and repeated headers are dropped."""
     filled = (row for row in rows if any(row[1]))
     first = list(islice(filled, HEADER_SEARCH_ROWS + (header_row or 0)))
     if not first:
@@ -139,15 +148,14 @@ def collect(path: Path, rows: Iterable[Row], expected: Collection[str], header_r
     if header_row not in (None, first[start][0]):
         raise InputError(f"{path}, row {header_row} is empty or missing. Correct header_row.")
     header = [str(cell) for cell in first[start][1]]
-    width = len(header)
-    named = max(index for index, title in enumerate(header) if title) + 1
+    width = max(index for index, title in enumerate(header) if title) + 1
     numbers: list[int] = []
     flat: list[Cell] = []
     overlong = []
     for number, cells in chain(first[start + 1 :], filled):
-        if _is_comment(cells, width) or cells == header:
+        if _is_comment(cells, len(header)) or cells == header or (not numbers and _is_units(cells)):
             continue
-        if len(cells) > named and any(cells[named:]):
+        if len(cells) > width and any(cells[width:]):
             overlong.append(number)
         numbers.append(number)
         flat += cells[:width]
@@ -156,8 +164,8 @@ def collect(path: Path, rows: Iterable[Row], expected: Collection[str], header_r
             check_table_size(path, len(numbers), width)
     if overlong:
         raise InputError(
-            f"{path}, row {listed(overlong)}: more fields than the {named} headers in row {first[start][0]}. "
+            f"{path}, row {listed(overlong)}: more fields than the {width} headers in row {first[start][0]}. "
             "Put quotes round values that hold the separator, decimal commas included, or give every column a header."
         )
     table = objects(flat).reshape(len(numbers), width)
-    return _without_footer(Cells(path, tuple(header), tuple(table.T), np.array(numbers, np.int64)))
+    return _without_footer(Cells(path, tuple(header[:width]), tuple(table.T), np.array(numbers, np.int64)))

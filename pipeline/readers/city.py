@@ -1,6 +1,7 @@
 """A roll-out's sites and population, read together so that each is checked against the other."""
 
 from collections.abc import Sequence
+from datetime import date, timedelta
 from functools import partial
 
 import numpy as np
@@ -36,8 +37,12 @@ def read_city(
     population: PopulationSource,
     area: AreaSettings | None = None,
     default_azimuths: Sequence[float] = (0, 120, 240),
+    today: date | None = None,
 ) -> City:
-    """Read the sites in the planning area, and spread the area's residents over pixels."""
+    """Read the sites in the planning area, and spread the area's residents over pixels.
+
+    Sites in service by `today` stand, unless the study sets a date of its own.
+    """
     area = area or AreaSettings()
     (table, at, skipped), population_map, boundary = gather(
         partial(read_site_rows, sites), partial(open_population, population), partial(read_boundary, area)
@@ -46,7 +51,8 @@ def read_city(
     pixels = Pixels.covering(chosen.local, chosen.crs, population.pixel_m)
     if at.crs is None or not (inside := chosen.holds(at.x, at.y, at.crs)).any():
         raise missed_area(table, at, population_map, chosen)
-    merged = merge_sites(table.take(inside), at.take(inside), chosen.crs, sites.existing_before, default_azimuths)
+    existing_before = sites.existing_before or (today or date.today()) + timedelta(1)
+    merged = merge_sites(table.take(inside), at.take(inside), chosen.crs, existing_before, default_azimuths)
     check_count(
         len(merged.sites), MAX_SITES, f"{table.path}, sites in the area", "Narrow the area, or filter the rows."
     )

@@ -33,18 +33,21 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     unique: bool = False
+    needs_unit: bool = False
+    """Whether a spelling counts only with the unit after it, because another unit is as common."""
     blanks: Sequence[str] = ()
     """Words, in lower case, that count as an empty cell in this column besides the usual ones."""
 
     @cached_property
     def headers(self) -> list[str]:
         """Folded headers that are recognised. A header may add the column's own unit, but no other."""
-        units = ["", folded(self.unit)]
+        units = [folded(self.unit)] if self.needs_unit else ["", folded(self.unit)]
         if self.unit == "degrees":
             units += ["deg", "dd", "dms", "wgs84", "decimal"]
         if self.unit == "money":
             units += ["eur", "usd", "gbp", "pln", "chf"]
-        return list(dict.fromkeys(folded(name) + unit for name in (self.name, *self.spellings) for unit in units))
+        spelt = (folded(name) + unit for name in (self.name, *self.spellings) for unit in units)
+        return list(dict.fromkeys([folded(self.name), *spelt]))
 
 
 def matching(name: str, header: Sequence[str]) -> list[int]:

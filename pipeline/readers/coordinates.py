@@ -14,6 +14,7 @@ _SIGNS = str.maketrans(
     | dict.fromkeys("′’\u2018\xb4`", "'")
     | dict.fromkeys("″“”", '"')
     | dict.fromkeys("−–", "-")
+    | {chr(code + 0xFEE0): chr(code) for code in range(33, 127)}  # Full-width forms.
     | dict.fromkeys("\xa0\u202f\u2009\t\n", " ")
 )
 _WORDS = {"NORTH": "N", "SOUTH": "S", "EAST": "E", "WEST": "W", "DEG": "°", "MIN": "'", "SEC": '"', "''": '"'}

@@ -64,7 +64,7 @@ def _fit(path: Path, text: str, separator: str, expected: Collection[str], heade
 
 
 def read_delimited(path: Path, form: TableFormat, expected: Collection[str]) -> Cells:
-    text, guessed = decode_file(path, form.encoding)
+    text, warnings = decode_file(path, form.encoding)
     if re.match(r"\s*<(?:\?xml|!doctype|html|kml|table)", text, re.IGNORECASE):
         raise InputError(f"{path} holds HTML or XML, not a table. Save it as CSV, xlsx or GeoJSON.")
     check_count(text.count("\n"), MAX_ROWS, f"{path}, rows", "Cut the table down to the planning area.")
@@ -76,7 +76,4 @@ def read_delimited(path: Path, form: TableFormat, expected: Collection[str]) -> 
         separator = max(_SEPARATORS, key=lambda mark: _fit(path, sample, mark, expected, form.header_row))
     check_count(text.count(separator), MAX_TABLE_CELLS, f"{path}, cells", "Remove the columns that are not needed.")
     cells = collect(path, _rows(path, text, separator), expected, form.header_row)
-    warnings = cells.warnings
-    if guessed:
-        warnings += (f"{path} is not UTF-8 and was read as {guessed}. If names look wrong, set encoding.",)
-    return replace(cells, separator=separator, warnings=warnings)
+    return replace(cells, separator=separator, warnings=warnings + cells.warnings)

@@ -1,7 +1,7 @@
 """Population maps: rasters, tables of grid cells or points, and census polygons."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -184,16 +184,20 @@ def _table_map(source: PopulationSource, table: Table, residents: Floats) -> Pop
     return _cell_map(source, table, at, at.crs or WGS84, residents)
 
 
-def read_counts(source: PopulationSource) -> Table:
-    check_column_names(source, POPULATION_COLUMNS, "population")
-    cells = read_cells(source, POPULATION_COLUMNS, "population")
+def population_columns(header: Sequence[str]) -> tuple[Column, ...]:
     # Census offices add the year or the age group to the name. That is taken only where there is one such column.
-    like = [title for title in cells.header if re.fullmatch(r"(pop(ulation)?|totp|einwohner)\d+p?\d*", folded(title))]
+    like = [title for title in header if re.fullmatch(r"(pop(ulation)?|totp|einwohner)\d+p?\d*", folded(title))]
     spellings = (*RESIDENTS.spellings, *(like if len(like) == 1 else ()))
     # They also leave small counts out, or mark them, to protect the people counted.
     residents = replace(RESIDENTS, spellings=spellings, required=False, blanks=("-9999", "-8888", "-99999", ":"))
-    table = typed(cells, (residents, *POPULATION_COLUMNS[1:]))
-    return table if table.has("population") else typed(cells, POPULATION_COLUMNS)
+    return residents, *POPULATION_COLUMNS[1:]
+
+
+def _read_counts(source: PopulationSource) -> Table:
+    check_column_names(source, POPULATION_COLUMNS, "population")
+    cells = read_cells(source, POPULATION_COLUMNS, "population")
+    table = typed(cells, population_columns(cells.header))
+    return table if table.has("population") else typed(cells, POPULATION_COLUMNS)  # This says what is missing.
 
 
 def open_population(source: PopulationSource) -> PopulationMap:
@@ -201,7 +205,7 @@ def open_population(source: PopulationSource) -> PopulationMap:
     if is_raster(source.file):
         raster = open_raster(source.file, source.crs, source.band, "Set crs in [population].")
         return _grid_map(source.file, raster.lattice, raster.read)
-    table = read_counts(source)
+    table = _read_counts(source)
     unknown = np.flatnonzero(np.isnan(table["population"]))
     found = _table_map(source, table, np.nan_to_num(table["population"]))
     warnings = [f"{table.place(*unknown)}: no population is given, so none is counted."] if len(unknown) else []

@@ -38,6 +38,7 @@ POSITION_COLUMNS = (
 # fmt: on
 
 Faults = dict[int, str]
+_WAYS: list[tuple[str, ...]] = [("longitude", "latitude"), ("x", "y"), ("position",)]
 
 
 @dataclass(frozen=True)
@@ -116,23 +117,28 @@ def _from_columns(table: Table, names: tuple[str, ...]) -> Positions:
     return Positions(x, y, crs, faults)
 
 
-def _chosen(table: Table) -> Positions | None:
-    """Columns that the study names come first, then the file's shapes, then recognised columns."""
+def position_columns(table: Table) -> tuple[str, ...] | None:
+    """Return the columns that place the rows: none if shapes do, and None if nothing does.
+
+    Columns that the study names come first, then the file's shapes, then recognised columns.
+    """
     crs = stated_crs(table)
-    options: list[tuple[str, ...]] = [("longitude", "latitude"), ("x", "y"), ("position",)]
-    if crs and not is_geographic(crs):
-        options.insert(0, options.pop(1))
+    options = [_WAYS[1], _WAYS[0], _WAYS[2]] if crs and not is_geographic(crs) else _WAYS
     complete = [names for names in options if all(map(table.has, names))]
-    for names in complete:
-        if any(table.cells.format.columns.get(name) for name in names):
-            return _from_columns(table, names)
-    if table.cells.geometry is not None and any(shape is not None for shape in table.cells.geometry):
+    named = [names for names in complete if any(table.cells.format.columns.get(name) for name in names)]
+    if not named and table.cells.geometry is not None and any(shape is not None for shape in table.cells.geometry):
+        return ()
+    return next(iter(named + complete), None)
+
+
+def _chosen(table: Table) -> Positions | None:
+    if names := position_columns(table):
+        return _from_columns(table, names)
+    if names is not None and table.cells.geometry is not None:
         return _from_shapes(table, table.cells.geometry)
-    if complete:
-        return _from_columns(table, complete[0])
-    for names in options:
-        if any(map(table.has, names)):
-            present, absent = sorted(names, key=table.has, reverse=True)
+    for pair in _WAYS:
+        if any(map(table.has, pair)):
+            absent, present = sorted(pair, key=table.has)
             raise InputError(
                 f"{table.path} has a column for {present}, but none for {absent}. "
                 f'Name it{table.cells.in_section}: columns = {{ {absent} = "..." }}.'

@@ -42,7 +42,7 @@ SITE_COLUMNS = (
     Column("tilt_deg", "numbers", "Downtilt: one value, or one per azimuth.", "degrees", minimum=-90, maximum=90,
            spellings=("tilt", "tilts", "downtilt", "total tilt", "neigung", "pochylenie")),
     Column("power_dbm", "numbers", "A sector's maximum power: one value, or one per azimuth.", "dBm",
-           minimum=-30, maximum=80, spellings=("power", "tx power", "max power", "transmit power")),
+           minimum=-30, maximum=80, needs_unit=True, spellings=("power", "tx power", "max power", "transmit power")),
     Column("capex", "number", "The cost of building the site.", "money", minimum=0,
            spellings=("build cost", "cost", "site cost", "investment")),
     Column("opex", "number", "The cost of running it for a year.", "money", minimum=0,
@@ -152,7 +152,7 @@ def _highest(values: Floats, site_of_row: NDArray[np.int64], count: int) -> Floa
 
 
 def merge_sites(
-    table: Table, at: Positions, crs: str, existing_before: date | None, default_azimuths: Sequence[float]
+    table: Table, at: Positions, crs: str, existing_before: date, default_azimuths: Sequence[float]
 ) -> MergedSites:
     """Make one site of all rows at a position, in the order of their first rows, and place it in `crs`."""
     longitude, latitude = at.geographic()
@@ -165,8 +165,7 @@ def merge_sites(
     first = [rows[0] for rows in groups]
     written = [next(filter(None, table["site_id"][rows]), f"row {table.cells.rows[rows[0]]}") for rows in groups]
     ids = _told_apart(written)
-    limit = np.datetime64(existing_before) if existing_before else np.datetime64(date.today()) + 1
-    existing = np.bincount(site_of_row, table["existing"] | (table["in_service"] < limit)) > 0
+    existing = np.bincount(site_of_row, table["existing"] | (table["in_service"] < np.datetime64(existing_before))) > 0
     capex, opex = (_highest(table[name], site_of_row, len(groups)) for name in ("capex", "opex"))
     x, y = project(longitude[first], latitude[first], WGS84, crs)
     sites = Sites(tuple(ids), x, y, longitude[first], latitude[first], capex, opex, existing)
@@ -177,8 +176,7 @@ def merge_sites(
     if renamed := [quoted(name) for name, old in zip(ids, written, strict=True) if name != old]:
         notes.append(f"{counted(len(renamed), 'repeated id')} told apart: {listed(renamed, 3)}")
     if table.has("in_service"):
-        when = f"before {existing_before}" if existing_before else "by today"
-        notes.append(f"Sites in service {when} already stand")
+        notes.append(f"Sites in service before {existing_before} already stand")
     if len(lower := np.flatnonzero((table["capex"] < capex[site_of_row]) | (table["opex"] < opex[site_of_row]))):
         warnings.append(
             f"{table.place(*lower)}: another row of the same site has a higher cost, which is the one used."

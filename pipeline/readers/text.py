@@ -36,6 +36,17 @@ def _guess_code_page(data: bytes) -> str:
     return guesses[0].encoding
 
 
+def _decode_unmarked(data: bytes) -> tuple[str, str]:
+    """A few stray bytes, as pasting leaves them, must not garble the rest of a UTF-8 file."""
+    sound = data.decode("utf-8", "ignore")
+    stray_bytes = len(data) - len(sound.encode())
+    if len(sound) - len(sound.encode("ascii", "ignore")) >= 2 * stray_bytes:
+        strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+        return data.decode("utf-8", "surrogateescape").translate(strays), "UTF-8 with some characters in cp1252"
+    code_page = _guess_code_page(data)
+    return data.decode(code_page, "replace"), code_page
+
+
 def _marked_encoding(data: bytes) -> str | None:
     for mark, name in _MARKS:
         if data.startswith(mark):
@@ -47,8 +58,8 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def decode_file(path: Path, encoding: str | None = None) -> tuple[str, str | None]:
-    """Return the text with plain newlines, and the code page if it had to be guessed."""
+def decode_file(path: Path, encoding: str | None = None) -> tuple[str, tuple[str, ...]]:
+    """Return the text with plain newlines, and a warning if its encoding had to be guessed."""
     check_file(path)
     data = path.read_bytes()
     stated = _marked_encoding(data) or encoding
@@ -61,12 +72,13 @@ def decode_file(path: Path, encoding: str | None = None) -> tuple[str, str | Non
         if stated:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(f"{path}, line {line} is not valid {stated}. Save the file as UTF-8.") from None
-        guessed = _guess_code_page(data)
-        text = data.decode(guessed, "replace")
+        text, guessed = _decode_unmarked(data)
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError(f"{path} is not a text file. Check that it is the file you meant, or export it as UTF-8.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), guessed
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"{path} is not a text file: line {line} has a NUL byte. Export it again, as UTF-8.")
+    warning = f"{path} is not valid UTF-8, and was read as {guessed}. If names look wrong, set encoding."
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), (warning,) if guessed else ()
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:

@@ -103,7 +103,9 @@ def parse_number(cell: Cell, mark: str | None, unit: str = "") -> float:
         if not _EITHER.fullmatch(text):
             mark = next((mark for mark, pattern in _WITH_MARK.items() if pattern.fullmatch(text)), None)
             if mark is None:
-                raise ValueError(f"is not a number. Write digits alone{f', in {unit}' if unit else ''}")
+                raise ValueError(
+                    f"is not a number. Write digits alone{f', in {unit}' if unit not in ('', 'money') else ''}"
+                )
         elif mark is None:
             raise ValueError('may have a decimal mark or a thousands mark. Set decimal = "." or decimal = ","')
         cell = float(text.replace("," if mark == "." else ".", "").replace(",", "."))

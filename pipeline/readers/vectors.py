@@ -54,8 +54,7 @@ def _shape(geometry: Any) -> Any:
 
 
 def read_geojson(path: Path, form: TableFormat) -> Cells:
-    text, guessed = decode_file(path, form.encoding)
-    warnings = (f"{path} is not UTF-8 and was read as {guessed}. If names look wrong, set encoding.",)
+    text, warnings = decode_file(path, form.encoding)
     with parsing(path, "GeoJSON"):
         document = _load_json(path, text)
         if not isinstance(document, dict) or "type" not in document:
@@ -73,7 +72,7 @@ def read_geojson(path: Path, form: TableFormat) -> Cells:
         crs = document["crs"]["properties"]["name"] if document.get("crs") else "EPSG:4326"
         shapes = objects([_shape(feature.get("geometry")) for feature in features])
         fields = {name: [record.get(name) for record in records] for name in names}
-        return _cells(path, fields, shapes, str(crs), warnings if guessed else ())
+        return _cells(path, fields, shapes, str(crs), warnings)
 
 
 def read_layer(path: Path, form: TableFormat) -> Cells:
