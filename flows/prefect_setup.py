@@ -1,6 +1,7 @@
 """Prefect's surroundings: no telemetry, and a server of our own on loopback unless the user has configured one."""
 
 import contextlib
+import importlib
 import logging
 import os
 import socket
@@ -37,10 +38,14 @@ def prefect_session(scheduler: bool = False, port: int | None = None) -> Iterato
     """
     with contextlib.ExitStack() as stack:
         stack.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
-        if url := configured_server():
+        was_imported, configured = "prefect" in sys.modules, configured_server()
+        url = configured or stack.enter_context(_embedded_server(scheduler, port))
+        if was_imported:  # Its settings were read then, and know nothing of this address.
+            from prefect.settings import PREFECT_API_URL, temporary_settings
+
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        if configured:
             _check_reachable(url)
-        else:
-            url = stack.enter_context(_embedded_server(scheduler, port))
         yield url
 
 
@@ -99,12 +104,8 @@ def _embedded_server(scheduler: bool, port: int | None) -> Iterator[str]:
             log.write_bytes(b"")
             variables = child_environment(_server_settings(scheduler, home))
             server = stack.enter_context(guarded(_server_command(port), home, log, variables))
-            was_imported = "prefect" in sys.modules
-            from prefect import settings  # slow, so it overlaps with the server's start
-
+            importlib.import_module("prefect.flows")  # slow, so it overlaps with the server's start
             _wait_until_healthy(url, server, log)
-        if was_imported:
-            stack.enter_context(settings.temporary_settings({settings.PREFECT_API_URL: url}))
         stack.callback(_flush_to_server)
         yield url
 

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
 NUMBERS = (int, float, int | None, float | None)
 
@@ -32,12 +32,16 @@ def _beside_study(path: Path, info: ValidationInfo) -> Path:
             context.get("missing", []).append(found)
     except (OSError, RuntimeError) as error:
         raise ValueError(f"cannot be opened ({error}). Correct the path.") from None
-    if found == folder.resolve() and not path.parts:
-        raise ValueError("is empty. Name a file.")
     return found
 
 
-InputPath = Annotated[Path, AfterValidator(_beside_study)]
+def _not_blank(value: Any) -> Any:
+    if isinstance(value, str) and not value.strip():
+        raise ValueError("is empty. Name a file.")
+    return value
+
+
+InputPath = Annotated[Path, BeforeValidator(_not_blank), AfterValidator(_beside_study)]
 """A file that a study names, relative to the study. Runs hash every such path."""
 
 

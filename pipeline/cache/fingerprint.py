@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -26,9 +27,18 @@ SIDECARS = {
 def files_behind(path: Path) -> list[Path]:
     """Return the files that reading this path may touch: all of a folder, or a file with its sidecars."""
     if path.is_dir():
-        return sorted(file for file in path.rglob("*") if file.is_file() and not file.name.startswith("."))
+        return sorted(_files_under(path))
     suffixes = [case for suffix in SIDECARS.get(path.suffix.lower(), ()) for case in (suffix, suffix.upper())]
     return [file for file in (path, *(path.with_name(path.stem + suffix) for suffix in suffixes)) if file.is_file()]
+
+
+def _files_under(folder: Path) -> Iterator[Path]:
+    """An input folder may also hold runs, which must not make it look changed."""
+    for entry in folder.glob("[!.]*"):
+        if entry.is_file():
+            yield entry
+        elif not entry.is_symlink() and not (entry / "run.json").exists():
+            yield from _files_under(entry)
 
 
 def content_hash(path: Path) -> str:

@@ -1,6 +1,7 @@
 """The parent's side: start the ranks, pass messages on, and make sure that they end."""
 
 import contextlib
+import errno
 import os
 import signal
 import socket
@@ -170,8 +171,8 @@ class _Watch:
         if "exit_status" in body:
             return ERRORS[body["exit_status"]](*body["lines"])
         log = self._mailbox.log(state.index)
-        if body["errno"]:
-            return RankFailure(f"Rank {state.index} failed: {os.strerror(body['errno'])}. See {log}.")
+        if body["errno"] in (errno.ENOSPC, errno.EDQUOT):
+            return OSError(body["errno"], os.strerror(body["errno"]))
         return RankFailure(f"Rank {state.index} failed with {body['lines'][0]}. See {log}.")
 
     def _check_signs_of_life(self, now: float) -> None:

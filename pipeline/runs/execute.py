@@ -73,8 +73,6 @@ def execute(
 
 def _refuse_to_replace_inputs(study: Study, out: Path) -> None:
     for _, path in paths_in(study):
-        if out.is_relative_to(path):
-            raise InputError(f"--out {out} lies in the input folder {path}. Choose a folder outside it.")
         if path.is_relative_to(out) and not path.is_relative_to(out / run_folder.EXAMPLE):
             raise InputError(f"The input {path} lies in --out, where results could replace it. Choose another --out.")
 
