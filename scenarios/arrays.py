@@ -24,6 +24,11 @@ def stage_lengths(stage_years: ArrayLike, stage_count: int) -> Floats:
     return lengths
 
 
+def sum_by(groups: Ints, weights: Floats, count: int = 0) -> Floats:
+    """Return the total weight of each of at least `count` groups."""
+    return np.asarray(np.bincount(groups, weights, count), np.float64)
+
+
 def stage_starts(stage_years: Floats) -> Floats:
     """Return the years from the root to the start of each stage."""
     return np.concatenate([[0.0], np.cumsum(stage_years[:-1])])

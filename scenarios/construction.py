@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scenarios.arrays import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints, sum_by
 from scenarios.distance import Cloud, Metric
 from scenarios.reduction import FEWEST_CANDIDATES, candidate_limit, forward_picks, reduce_backward
 
@@ -41,7 +41,7 @@ def construct_backward(values: Floats, probability: Floats, metric: Metric, widt
     for stage in range(len(widths) - 1, 0, -1):
         if stage == len(widths) - 1 or branching[stage + 1]:
             survivors, position = np.unique(standing_for, return_inverse=True)
-            width, weights = int(widths[stage]), np.bincount(position, probability)
+            width, weights = int(widths[stage]), sum_by(position, probability)
             cloud = Cloud.of(values[survivors, : stage + 1], weights, metric, candidate_limit(len(survivors), width))
             kept = reduce_backward(cloud, width)
             standing_for = survivors[kept[cloud.nearest(kept)[0]]][position]

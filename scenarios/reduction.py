@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats, Ints, sum_by
 from scenarios.distance import Cloud, Metric
 from scenarios.errors import InputError
 from scenarios.paths import Paths
@@ -65,7 +65,7 @@ def reduce_paths(
         assignment, costs = cloud.nearest(kept)
         cost = float(cloud.weights @ costs)
         if len(kept) == size or cost <= allowed_cost or candidates >= len(paths):
-            return Reduction(kept, np.bincount(assignment, cloud.weights, len(kept)), assignment, cost ** (1 / order))
+            return Reduction(kept, sum_by(assignment, cloud.weights, len(kept)), assignment, cost ** (1 / order))
         candidates *= 4
 
 

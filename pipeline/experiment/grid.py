@@ -13,7 +13,7 @@ from typing import Any
 
 from pipeline.settings import Study
 from pipeline.study import read_toml, study_from_mapping
-from pipeline.traffic.standalone import without_replaced_size
+from pipeline.traffic.standalone import without_keys, without_replaced_size
 from scenarios.errors import InputError
 
 MAX_RUNS = 10_000
@@ -65,9 +65,13 @@ def plan_trials(study_file: Path, grid: Grid, overrides: Mapping[str, Any]) -> l
     problems: list[str] = []
     for combination in itertools.product(*grid.values()):
         values = dict(zip(grid, combination, strict=True))
-        changes = _analysis_keys(data, {**overrides, **values}) | {**overrides, **values}
+        changes = {**overrides, **{key: value for key, value in values.items() if value is not None}}
+        changes = _analysis_keys(data, changes) | changes
+        unset = [key for key, value in values.items() if value is None]
         try:
-            study = study_from_mapping(data, study_file.absolute().parent, changes, source=str(study_file))
+            study = study_from_mapping(
+                without_keys(data, unset), study_file.absolute().parent, changes, source=str(study_file)
+            )
         except InputError as error:
             problems += error.problems
         else:

@@ -61,20 +61,17 @@ def _row(experiment: Experiment, trial: Trial, failure: Failure | None) -> dict[
     tree, analysis = summary["scenarios"], summary.get("analysis", {})
     row |= {key: summary[key] for key in ("status", "objective", "bound", "gap", "seconds")}
     row |= {key: tree.get(key) for key in ("nodes", "scenarios", "relative_distance")}
-    row["in_sample"] = _expected_value(experiment, trial)
+    row["in_sample"] = summary["plan"]["expected_value"]  # The objective may weigh risk, and this never does.
     if tried := analysis.get("out_of_sample"):
         plan = tried["stochastic_plan"]
         row |= _interval("out_of_sample", plan["mean"])
         row |= {"loss_probability": plan["loss_probability"]["value"], "tail_mean": plan["tail_mean"]["value"]}
+        if "expected_traffic_plan" in tried:
+            row |= _interval("expected_traffic_plan_out_of_sample", tried["expected_traffic_plan"]["mean"])
     for name, figure in analysis.items():
         if name != "stochastic_plan" and isinstance(figure, dict) and "value" in figure:
             row |= _interval(name, figure)
     return row
-
-
-def _expected_value(experiment: Experiment, trial: Trial) -> float | None:
-    """The objective may weigh risk; the mean is what compares with the out-of-sample mean."""
-    return open_run(experiment.folder_of(trial)).summary.get("expected_value")
 
 
 def _interval(name: str, figure: Mapping[str, float]) -> dict[str, float]:

@@ -1,6 +1,6 @@
 """A tree made apart from a run, as `foresite tree` writes it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -44,9 +44,19 @@ def load_tree_study(path: Path | None, overrides: Mapping[str, Any]) -> TreeStud
 
 def without_replaced_size(data: dict[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """Return a study's tables without its tree's size if `overrides` give one, since sizes exclude one another."""
-    if not isinstance(data.get("tree"), dict) or not any(f"tree.{key}" in overrides for key in SIZE_KEYS):
-        return data
-    return data | {"tree": {key: value for key, value in data["tree"].items() if key not in SIZE_KEYS}}
+    sizes = [f"tree.{key}" for key in SIZE_KEYS]
+    return without_keys(data, sizes if overrides.keys() & sizes else [])
+
+
+def without_keys(data: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
+    """Return a copy of nested tables without these dotted keys."""
+    return {
+        name: without_keys(value, [key.partition(".")[2] for key in keys if key.startswith(f"{name}.")])
+        if isinstance(value, dict)
+        else value
+        for name, value in data.items()
+        if name not in keys
+    }
 
 
 def write_tree(study: TreeStudy, out: Path, overwrite: bool = False) -> Scenarios:

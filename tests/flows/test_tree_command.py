@@ -13,7 +13,8 @@ def tree(*arguments):
 def test_a_study_gives_its_tree_with_a_picture(tmp_path, capsys):
     study, out = tmp_path / "study.toml", tmp_path / "out"
     study.write_text(
-        'kind = "rollout"\n[sites]\nfile = "absent.csv"\n[traffic]\nstages = 9\nstage_years = 0.25\n[tree]\ntolerance = 0.5'
+        'kind = "rollout"\n[sites]\nfile = "absent.csv"\n'
+        "[traffic]\nstages = 9\nstage_years = 0.25\n[tree]\ntolerance = 0.5"
     )
     assert tree(study, "--out", out, "--nodes", 40, "--method", "backward", "--set", "traffic.initial_mb=20") == 0
     table, summary = pd.read_csv(out / "tree.csv"), json.loads((out / "summary.json").read_text())

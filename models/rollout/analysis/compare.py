@@ -52,7 +52,7 @@ def compare(
     market: Market | None = None,
 ) -> Comparison:
     """Work out the `parts` that the inputs allow. A part that fails does not take the others with it."""
-    missing = {}
+    missing: dict[str, str] = {}
     if tree is None or market is None:
         missing |= dict.fromkeys(("expected_traffic_plan", "rolling_horizon"), NEEDS_TRAFFIC)
     if not differs_only_in_revenue(problem):

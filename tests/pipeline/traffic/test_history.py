@@ -68,7 +68,7 @@ def test_a_saturating_history_is_fitted_as_such(tmp_path, history):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (LONG, 'rows 2 and 3: .*where = { "country" = "A" }'),
+        (LONG, 'rows 2, 3: .*where = { "country" = "A" }'),
         ("year,traffic\n2020,0\n2021,1\n2022,2\n", "row 2: traffic is 0"),
         ("year,traffic\n2020,1\nsoon,2\n2022,3\n", "row 3: the period 'soon'"),
         ("period,traffic\n2020,12\n2021-Q1,4\n2021-Q2,5\n", "row 2: a whole year"),

@@ -88,7 +88,7 @@ def test_rounded_thirds_are_made_exact_and_a_stated_drift_starts_at_the_root(tmp
         ("r,,1,1 a,r,0.5,2 b,r,0.5,3 c,a,0.5,4", "row 4: this node ends at stage 1"),
         ("r,,1,1 a,x,1,2", "row 3: the parent is not a node"),
         ("r,,1,1 s,,1,2", "one root"),
-        ("r,,1,1 a,b,1,2 b,a,1,3", "rows 3 and 4: these parents never lead to the root"),
+        ("r,,1,1 a,b,1,2 b,a,1,3", "rows 3, 4: these parents never lead to the root"),
         ("r,,1,1 a,r,1,0", "row 3: traffic is 0"),
     ],
 )
@@ -101,7 +101,7 @@ def test_bad_trees_name_the_row(tmp_path, rows, words):
     ("text", "words"),
     [
         ("path,stage,traffic\na,0,1\na,1,2\nb,0,1\n", "row 4: this path lacks"),
-        ("path,stage,traffic\na,0,1\na,1,2\na,1,3\n", "rows 3 and 4: these rows repeat"),
+        ("path,stage,traffic\na,0,1\na,1,2\na,1,3\n", "rows 3, 4: these rows repeat"),
         ("path,a,b\nx,1,\ny,1,2\n", "row 2: b is missing"),
         ("path,probability,a,b\nx,0.5,1,2\ny,0.4,1,3\n", "add up to 0.9"),
         ("1.0,2.5,3.5\n1.0,4.5,9.5\n1.0,3.5,5.5\n", "has no header"),
