@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from models.power.links import Links, sir_weights
-from models.power.problem import Flags, Floats, Ints
+from models.power.problem import SLACK, Flags, Floats, Ints
 from models.power.service import channel_and_load
 from models.solving import Deadline
 from scenarios.errors import SolveError
@@ -85,6 +85,8 @@ def add_big_m_rows(model: Any, links: Links, deadline: Deadline) -> bool:
                 "Raise solve.time_limit, or use the method 'wplan'."
             )
         weights, threshold = sir_weights(links, np.array([link]))[0] * top_mw, links.threshold[links.profile[link]]
+        # Continuous powers settle exactly on thresholds, so the allowance for rounding must be left unspent.
+        weights[weights > 0] *= 1 - SLACK
         big_m = threshold - weights[weights < 0].sum()
         well_scaled &= bool(max(big_m, weights.max()) <= WELL_SCALED * threshold)
         heard = np.flatnonzero(weights)

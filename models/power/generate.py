@@ -62,8 +62,8 @@ def wimax_network(transmitters: int, receivers: int, frequencies: int = 1, profi
     random = np.random.default_rng(seed)
     transmitter_xy, receiver_xy = _layout(random, transmitters, receivers, 200.0)
     distance = np.maximum(distances_m(transmitter_xy, receiver_xy), 30.0)
-    # Free space up to 100 m, then the fourth power of distance, with 6 dB of shadowing.
-    loss_db = (83.3 + 40 * np.log10(distance / 100) + random.normal(0, 6, distance.shape)).round(1)
+    # Free space up to 100 m, then the fourth power of distance, with 8 dB for walls and 6 dB of shadowing.
+    loss_db = (91.3 + 40 * np.log10(distance / 100) + random.normal(0, 6, distance.shape)).round(1)
     sir_min_db, bits_per_hz = np.array(BURST_PROFILES[:profiles]).T
     revenue, load = np.ones(receivers), None
     if profiles > 1:
@@ -78,7 +78,7 @@ def dvbt_network(transmitters: int, receivers: int, seed: int = 0) -> Network:
     random = np.random.default_rng(seed)
     transmitter_xy, receiver_xy = _layout(random, transmitters, receivers, 3800.0)
     distance = distances_m(transmitter_xy, receiver_xy)
-    loss_db = (105 + 32 * np.log10(np.maximum(distance, 500.0) / 1000) + random.normal(0, 10, distance.shape)).round(1)
+    loss_db = (118 + 32 * np.log10(np.maximum(distance, 500.0) / 1000) + random.normal(0, 10, distance.shape)).round(1)
     problem = PowerProblem(
         loss_db,
         revenue=np.ceil(1500 * _settlements(random, receiver_xy, 25)),

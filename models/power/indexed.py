@@ -47,7 +47,7 @@ class Columns:
         for link, terms, signs in zip(covers.link.tolist(), columns, np.where(wanted, -1.0, 1.0), strict=True):
             served, present = self.serves[link : links.end_of_stricter[link]], terms != NO_COLUMN
             coefficients = np.concatenate([np.ones(len(served)), signs[present]])
-            interferers = np.count_nonzero(signs[present] > 0)
+            interferers = int(np.count_nonzero(signs[present] > 0))
             rows.append(Row(np.concatenate([served, terms[present]]), coefficients, upper=interferers))
         return rows
 

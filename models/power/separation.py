@@ -11,6 +11,8 @@ from models.solving import Deadline
 
 STARTING_TERMS = 300_000
 """Once the starting rows hold this many terms, covers with weaker interferers are left to separation."""
+STARTING_ENTRIES = 40_000_000
+"""A cover has a level for every transmitter, so with many transmitters memory sets the limit."""
 CUTS_PER_ROUND = 300
 ENTRIES_PER_BLOCK = 1_000_000
 
@@ -90,9 +92,10 @@ def _single_interferer_covers(links: Links, allowed: Flags, chosen: Ints, rank: 
     return widened(links, allowed, Covers(chosen[row], levels))
 
 
-def starting_covers(links: Links, allowed: Flags, deadline: Deadline, terms: int = STARTING_TERMS) -> Covers:
+def starting_covers(links: Links, allowed: Flags, deadline: Deadline) -> Covers:
     """Return the undominated covers with at most one interferer, strongest interferers first, up to a size."""
-    parts = []
+    parts: list[Covers] = []
+    terms = min(STARTING_TERMS, STARTING_ENTRIES // len(links.gain))
     block = max(1, ENTRIES_PER_BLOCK // allowed[0].size)
     by_revenue = np.argsort(-links.revenue[links.receiver], kind="stable")
     top = highest_allowed(allowed)[:, :, -1]
@@ -103,7 +106,7 @@ def starting_covers(links: Links, allowed: Flags, deadline: Deadline, terms: int
                 return joined(links, parts)
             covers = _single_interferer_covers(links, allowed, by_revenue[first : first + block], rank)
             harmless = np.where(sir_weights(links, covers.link) > 0, top[links.frequency[covers.link]], 0)
-            terms -= len(covers) + np.count_nonzero(covers.level != harmless)
+            terms -= len(covers) + int(np.count_nonzero(covers.level != harmless))
             found += len(covers)
             parts.append(covers)
         if rank and not found:

@@ -21,7 +21,7 @@ from scenarios.errors import SolveError
 
 Method = Literal["wplan", "pi", "search", "bm", "dm", "dm-covers"]
 
-SEARCH_SHARE = 0.4
+SEARCH_SHARE = 0.5
 REASSIGNMENT_SHARE = 0.03
 LAST_STAGE_WEIGHT = 3
 """The stage on all levels gets this many times the time of another, since it alone can prove a bound."""
@@ -75,7 +75,7 @@ class _Standing:
         self.options.progress(Progress(phase, max(revenue or 0.0, self.best.revenue), bound))
 
     def end_stage(self, name: str, found: Service, deadline: Deadline, *counts: int) -> None:
-        if better(self.best, found) is found:
+        if better(self.best, found) is not self.best:
             self.best = reassigned(self.links, found, deadline)
         began, self.since = self.since, time.monotonic()
         self.stages.append(Stage(name, self.since - began, self.best.revenue, *counts))
@@ -158,14 +158,14 @@ def plan_powers(
     *,
     gap: float = 1e-4,
     seed: int = 0,
-    solver: str | None = None,
+    solver: str = "scip",
     local_search: bool = True,
     level_counts: Sequence[int] = (2, 4, 6),
     progress: ProgressSink = ignore_progress,
 ) -> PowerResult:
-    """Return a checked plan and a proved bound. The solver is SCIP for `wplan` and `pi`, else HiGHS, unless named."""
+    """Return a checked plan and a proved bound."""
     indexed = method in ("wplan", "pi")
-    options = SolveOptions(solver or ("scip" if indexed else "highs"), deadline or Deadline(), gap, seed, progress)
+    options = SolveOptions(solver, deadline or Deadline(), gap, seed, progress)
     links = find_links(problem)
     standing = _Standing(links, options, all_off(links), reachable_revenue(links))
     if method == "search" or (indexed and local_search):

@@ -1,0 +1,1 @@
+"""The kind `power`: the power of each transmitter, to cover the most revenue."""

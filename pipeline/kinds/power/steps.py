@@ -1,0 +1,92 @@
+"""The steps of a power study."""
+
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from models.solving import Deadline, relative_gap
+from pipeline.cdma.wording import proof
+from pipeline.kind import Outcome, RunContext
+from pipeline.kinds.power import tables
+from pipeline.kinds.power.inputs import PowerInputs, checked_inputs
+from pipeline.kinds.power.study import PowerSolve, PowerStudy
+from pipeline.readers.problems import counted
+
+if TYPE_CHECKING:
+    from models.power.solve import PowerResult
+
+
+def _solve(inputs: PowerInputs, settings: PowerSolve, context: RunContext) -> "PowerResult":
+    deadline = Deadline.after(settings.time_limit, context.stop)
+    # Loading the compiler and Pyomo is start-up, which the time limit includes.
+    from models.power.solve import plan_powers
+
+    return plan_powers(
+        inputs.problem,
+        settings.method,
+        deadline,
+        gap=settings.gap,
+        seed=settings.seed,
+        solver=settings.solver,
+        local_search=settings.local_search,
+        level_counts=settings.level_counts,
+        progress=context.progress,
+    )
+
+
+def _details(inputs: PowerInputs, result: "PowerResult") -> dict[str, Any]:
+    problem, claims = inputs.problem, result.claimed_coverage
+    searched = next((stage.revenue for stage in result.stages if stage.name == "local search"), None)
+    return {
+        "inputs": {"sites": problem.transmitters, "points": problem.receivers, "revenue": problem.revenue.sum()},
+        "sites_on": result.plan.power_mw.any(axis=0).sum(),
+        "points_covered": result.coverage.covered.sum(),
+        "sir_min_db": problem.sir_min_db,
+        "claimed_revenue": claims.claimed_revenue,
+        "claimed_bound": result.claimed_bound,
+        "coverage_errors": claims.errors.sum(),
+        "local_search_revenue": searched,
+        "stages": [asdict(stage) for stage in result.stages],
+    }
+
+
+def _headline(inputs: PowerInputs, result: "PowerResult", gap: float | None) -> list[str]:
+    problem, coverage, claims = inputs.problem, result.coverage, result.claimed_coverage
+    certainty = proof(result.bound, gap if gap is not None and gap < 0.1 else None)
+    lines = [
+        f"Switch on {np.count_nonzero(result.plan.power_mw.any(axis=0))} of {counted(problem.transmitters, 'site')}, "
+        f"to cover {coverage.covered.sum():,} of {counted(problem.receivers, 'point')}.",
+        f"Revenue covered: {coverage.revenue:,.2f} of {problem.revenue.sum():,.2f}; {certainty}.",
+    ]
+    if errors := int(claims.errors.sum()):
+        lines.append(
+            f"The model claimed {claims.claimed_revenue:,.2f}, with {counted(errors, 'coverage error')}. "
+            "The plan counts only what is truly covered."
+        )
+    return lines
+
+
+def run(study: PowerStudy, context: RunContext) -> Outcome:
+    inputs = context.step("read inputs", checked_inputs, study)
+    for warning in inputs.warnings:
+        context.warn(warning)
+    result = context.step("plan powers", _solve, inputs, study.solve, context)
+    objective = result.coverage.revenue
+    if not result.bound and inputs.problem.revenue.any():
+        context.warn("No point can be covered, even at full power. Check the losses, the levels and model.noise_dbm.")
+    elif result.bound and not objective:
+        context.warn("No plan that covers anything was found. Raise solve.time_limit, or use the method 'wplan'.")
+    gap = relative_gap(objective, result.bound)
+    return Outcome(
+        status="optimal" if gap is not None and gap <= study.solve.gap + 1e-9 else "feasible",
+        method=study.solve.method,
+        objective=objective,
+        bound=result.bound,
+        headline=_headline(inputs, result, gap),
+        details=_details(inputs, result),
+        tables={
+            tables.TRANSMITTERS: tables.transmitter_table(inputs, result),
+            tables.COVERAGE: tables.coverage_table(inputs, result),
+        },
+    )
