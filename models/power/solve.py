@@ -25,6 +25,8 @@ SEARCH_SHARE = 0.5
 REASSIGNMENT_SHARE = 0.03
 LAST_STAGE_WEIGHT = 3
 """The stage on all levels gets this many times the time of another, since it alone can prove a bound."""
+SECONDS_PER_LINK = 1e-4
+"""A few times what it takes to build the model, which cannot be interrupted. A stage with less time is skipped."""
 
 
 @dataclass(frozen=True)
@@ -70,13 +72,16 @@ class _Standing:
     def finished(self) -> bool:
         return self.options.deadline.passed or self.best.revenue * (1 + self.options.gap) >= self.bound
 
+    def can_build_model(self, share: float) -> bool:
+        return share * self.options.deadline.remaining >= SECONDS_PER_LINK * len(self.links.receiver)
+
     def report(self, phase: str, revenue: float | None = None, bound: float | None = None) -> None:
         bound = self.bound if bound is None else min(bound, self.bound)
         self.options.progress(Progress(phase, max(revenue or 0.0, self.best.revenue), bound))
 
     def end_stage(self, name: str, found: Service, deadline: Deadline, *counts: int) -> None:
         if better(self.best, found) is not self.best:
-            self.best = reassigned(self.links, found, deadline)
+            self.best = without_idle_transmitters(self.links, reassigned(self.links, found, deadline))
         began, self.since = self.since, time.monotonic()
         self.stages.append(Stage(name, self.since - began, self.best.revenue, *counts))
         self.report(name)
@@ -123,6 +128,8 @@ def _grow_levels(standing: _Standing, level_counts: Sequence[int]) -> None:
         complete = bool((allowed == everything).all())
         name = "all levels" if complete else f"{count} levels"
         share = 1 - REASSIGNMENT_SHARE if complete else 1 / (len(counts) - place + LAST_STAGE_WEIGHT)
+        if not standing.can_build_model(share):
+            continue
 
         def report(progress: Progress, complete: bool = complete) -> None:
             standing.report(progress.phase, progress.objective, progress.bound if complete else None)
@@ -169,13 +176,13 @@ def plan_powers(
     links = find_links(problem)
     standing = _Standing(links, options, all_off(links), reachable_revenue(links))
     if method == "search" or (indexed and local_search):
-        _search(standing, SEARCH_SHARE if indexed else 1.0)
+        _search(standing, SEARCH_SHARE if indexed and standing.can_build_model(1 - SEARCH_SHARE) else 1.0)
     if indexed:
         _grow_levels(standing, level_counts if method == "wplan" else ())
     elif method != "search" and standing.bound > 0:
         _big_m(standing, method)
 
-    best = without_idle_transmitters(links, standing.best)
+    best = standing.best
     plan, claimed_plan = as_plan(problem, links, best), as_plan(problem, links, standing.claimed or best)
     coverage = evaluate(problem, plan)
     if coverage.errors.any() or coverage.overloaded.any():
