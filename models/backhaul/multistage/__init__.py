@@ -1,0 +1,1 @@
+"""Backhaul along a roll-out: hops from fibre hubs to standing sites, in every node of a scenario tree."""

@@ -1,0 +1,136 @@
+"""The multistage problem on arrays: N tree nodes, V points (sites and hubs), H candidate hops and K modes."""
+
+import math
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from models.backhaul.radio import Flags, Floats, Ints, risk_of
+
+LOAD_TOLERANCE_MBPS = 1e-6
+UNCONNECTED = -1
+
+
+@dataclass(frozen=True)
+class HopProblem:
+    """Feed every standing site over one hop, from a hub or from a site that is fed, at the least expected cost."""
+
+    parent: Ints
+    """(N,) Parents come before children; the root is node 0 with parent -1."""
+    probability: Floats
+    """(N,) Unconditional."""
+    discount: Floats
+    """(N,) Factor on money paid once in the node."""
+    discounted_years: Floats
+    """(N,) Factor on a yearly payment during the node."""
+    hub: Flags
+    """(V,) Points on fibre."""
+    demand_mbps: Floats
+    """(N, V) Positive exactly where a site stands and is not a hub. Sites are never taken down."""
+    tail: Ints
+    """(H,) The end nearer to the hub."""
+    head: Ints
+    """(H,) The site that is fed. Hops are sorted by it."""
+    availability: Floats
+    """(H, K) 0 where the mode may not be used."""
+    capacity_mbps: Floats
+    """(K,)"""
+    mode_level: Ints
+    """(K,) The least licence level that allows the mode. Level 0 is no licence, and a level allows all below it."""
+    licence_cost: Floats
+    """(levels,) Per year; 0 at level 0."""
+    hop_cost: float
+    """Paid once, in the node where a hop is first licensed."""
+    unconnected_cost: float
+    """Per year, for a standing site that no hop feeds."""
+    hub_cost: float
+    """Per hub and year, in nodes where `hubs_open`."""
+    hubs_open: Flags
+    """(N,)"""
+    reliability: float
+    """The least probability, in every node, that all hops carry their load at once."""
+
+    @property
+    def level_count(self) -> int:
+        return len(self.licence_cost)
+
+    @cached_property
+    def first_hop(self) -> Ints:
+        """(V + 1,) The hops into point `v` are `first_hop[v]` up to `first_hop[v + 1]`."""
+        return np.searchsorted(self.head, np.arange(len(self.hub) + 1))
+
+    @cached_property
+    def usable(self) -> Flags:
+        """(N, H) Whether both ends of a hop stand."""
+        stands = self.demand_mbps > 0
+        return stands[:, self.head] & (stands | self.hub)[:, self.tail]
+
+    @cached_property
+    def risk_share(self) -> Floats:
+        """(H, K) The share of a node's permitted -log(reliability) that a mode takes; infinite if unusable."""
+        permitted = -math.log(self.reliability) if self.reliability else math.inf
+        share = np.full(self.availability.shape, np.inf)
+        works = self.availability > 0
+        share[works] = risk_of(self.availability[works]) / permitted
+        return np.where(share <= 1, share, np.inf)
+
+    @cached_property
+    def level_cost(self) -> Floats:
+        """(N, levels) The expected cost of holding a level in a node.
+
+        A hop is never given up, so its one-off cost is a charge in each node less a refund for the children's.
+        """
+        paid_here = self.probability * self.discount
+        paid_below = np.bincount(self.parent[1:], paid_here[1:], len(self.parent))
+        equipment = np.outer((paid_here - paid_below) * self.hop_cost, np.arange(self.level_count) > 0)
+        return equipment + np.outer(self.probability * self.discounted_years, self.licence_cost)
+
+    @cached_property
+    def unconnected_penalty(self) -> Floats:
+        """(N,) The expected cost of leaving one site unconnected in a node."""
+        return self.probability * self.discounted_years * self.unconnected_cost
+
+    @cached_property
+    def money_scale(self) -> Floats:
+        """(N,) About the expected cost of one new hop in each node: the unit of prices and temperatures."""
+        hop = self.discount * self.hop_cost + self.discounted_years * self.licence_cost[1]
+        return np.maximum(self.probability * hop, 1e-6 * self.unconnected_penalty + 1e-12)
+
+    @property
+    def fixed_cost(self) -> float:
+        return float(self.hub_cost * self.hub.sum() * (self.probability * self.discounted_years) @ self.hubs_open)
+
+    def along(self, path: Ints) -> "HopProblem":
+        """Return the problem of one scenario, given its nodes from the root down."""
+        return replace(
+            self,
+            parent=np.arange(len(path)) - 1,
+            probability=np.ones(len(path)),
+            discount=self.discount[path],
+            discounted_years=self.discounted_years[path],
+            demand_mbps=self.demand_mbps[path],
+            hubs_open=self.hubs_open[path],
+        )
+
+    def save(self, path: Path) -> None:
+        np.savez(path, **{field.name: getattr(self, field.name) for field in fields(self)})
+
+    @classmethod
+    def load(cls, path: Path) -> "HopProblem":
+        with np.load(path, allow_pickle=False) as arrays:
+            return cls(**{name: array if array.ndim else array.item() for name, array in arrays.items()})
+
+
+@dataclass(frozen=True)
+class HopPlan:
+    feed: Ints
+    """(N, V) The hop that feeds each site, or `UNCONNECTED`."""
+    level: Ints
+    """(N, H) The licence held."""
+
+
+def empty_plan(problem: HopProblem) -> HopPlan:
+    """Return the plan without hops, which is always feasible."""
+    return HopPlan(np.full(problem.demand_mbps.shape, UNCONNECTED), np.zeros(problem.usable.shape, np.int64))

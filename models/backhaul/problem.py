@@ -1,0 +1,96 @@
+"""A backhaul network on arrays: V nodes, A directed links ("arcs"), C channels and K modes."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from models.backhaul.radio import Catalogue, Flags, Floats, Ints, risk_of
+
+OFF = -1
+LOAD_TOLERANCE = 1e-6
+"""Relative slack of a capacity, for the solver's rounding."""
+
+
+@dataclass(frozen=True)
+class BackhaulProblem:
+    tail: Ints
+    """(A,)"""
+    head: Ints
+    """(A,)"""
+    demand_mbps: Floats
+    """(V, V) From source to target."""
+    catalogue: Catalogue
+    availability: Floats
+    """(A, K) The probability that an arc runs at a mode or a faster one on that channel; 0 if it may not be used."""
+
+    @property
+    def node_count(self) -> int:
+        return len(self.demand_mbps)
+
+    @property
+    def arc_count(self) -> int:
+        return len(self.tail)
+
+    @cached_property
+    def sources(self) -> Ints:
+        return np.flatnonzero(self.demand_mbps.any(axis=1))
+
+    @cached_property
+    def usable(self) -> Flags:
+        return self.availability > 0
+
+    @cached_property
+    def risk(self) -> Floats:
+        """(A, K) -log(availability)."""
+        return risk_of(self.availability)
+
+    @cached_property
+    def mode_cost(self) -> Floats:
+        return self.catalogue.cost[self.catalogue.channel]
+
+    @cached_property
+    def most_capacity(self) -> Floats:
+        """(A,)"""
+        return (self.usable * self.catalogue.capacity_mbps).max(axis=1)
+
+    def capacity_at(self, mode: Ints) -> Floats:
+        """Return the arcs' capacities at these modes, where `OFF` has none."""
+        return np.where(mode == OFF, 0.0, self.catalogue.capacity_mbps[mode])
+
+    def only(self, modes: Flags) -> "BackhaulProblem":
+        """Return the problem with just these A x K modes."""
+        return replace(self, availability=self.availability * modes)
+
+    def with_fastest_modes(self) -> "BackhaulProblem":
+        """Return the problem with just the fastest usable mode of each channel, which is enough if only cost counts."""
+        channel = self.catalogue.channel
+        faster = np.triu(channel[:, None] == channel, 1)
+        return self.only(~(self.usable @ faster.T))
+
+    def scaled(self, factor: float) -> "BackhaulProblem":
+        return replace(self, demand_mbps=self.demand_mbps * factor)
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What to optimise, and the limits that hold meanwhile."""
+
+    objective: Literal["cost", "reliability", "demand"] = "cost"
+    """The least cost, the most reliable network, or the largest multiple of the demand."""
+    reliability: float = 0.0
+    """The least probability that all arcs carry their load at once."""
+    link_reliability: float = 0.0
+    """The least probability that an arc carries its load, for each arc by itself."""
+    budget: float | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    channel: Ints
+    """(A,) The channel licensed, or `OFF`."""
+    flow_mbps: Floats
+    """(sources, A) The traffic of each of `problem.sources`. It does not change when links fade."""
+    carried: float = 1.0
+    """The multiple of the demand that the flows carry."""

@@ -1,0 +1,319 @@
+"""Solve one goal: the plain formulation as it stands, or the fast sequence of phases."""
+
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from models.backhaul.cutsets import CutsetSeparator
+from models.backhaul.evaluate import Evaluation, evaluate
+from models.backhaul.formulation import DesignModel, Joint
+from models.backhaul.heuristic import fit_channels
+from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design, Goal
+from models.backhaul.radio import Floats
+from models.backhaul.routing import Router
+from models.backhaul.weather_cuts import WeatherCuts
+from models.mip import LinearProgram, Point, Program, Row, Solution, SolveOptions, solve
+from models.solving import Deadline, Progress, ProgressSink, ignore_progress, relative_gap
+
+CUT_ROUNDS = 40
+SMALL_CUTS = 100
+NEIGHBOURHOOD_NODES = 300
+"""Branch-and-bound nodes for one neighbourhood."""
+# Our cuts are in the model already, and many cheap nodes then beat few strong ones.
+_LEAN_SCIP = {"separating/maxrounds": 0, "separating/maxroundsroot": 5, "presolving/maxrestarts": 0}
+
+
+@dataclass(frozen=True)
+class Search:
+    deadline: Deadline = field(default_factory=Deadline)
+    gap: float = 1e-4
+    seed: int = 0
+    solver: str = "scip"
+    plain: bool = False
+    """One commodity per demand, no cutsets and no heuristic."""
+    progress: ProgressSink = ignore_progress
+
+    def part(self, fraction: float) -> "Search":
+        """Return a silent search for a side question, with this fraction of the time that is left."""
+        return replace(self, deadline=self.deadline.share(fraction), progress=ignore_progress)
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best design, which has passed `evaluate`, and a proved bound on the goal's objective."""
+
+    design: Design | None = None
+    evaluation: Evaluation | None = None
+    bound: float | None = None
+    infeasible: bool = False
+    """Whether it is proved that there is no design."""
+    cuts: int = 0
+
+    @property
+    def objective(self) -> float | None:
+        return self.evaluation.objective if self.evaluation else None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    def within(self, gap: float) -> bool:
+        return self.gap is not None and self.gap <= gap + 1e-6
+
+
+def solve_design(
+    problem: BackhaulProblem,
+    goal: Goal,
+    search: Search | None = None,
+    joint: Joint | None = None,
+    start: Design | None = None,
+    known_bound: float | None = None,
+) -> Result:
+    """Return the best design found. `start` may be infeasible, and `known_bound` must be proved."""
+    solver = _Solver(problem, goal, search or Search(), joint or Joint())
+    solver.prove(known_bound)
+    solver.run(start)
+    return solver.result
+
+
+class _Solver:
+    def __init__(self, problem: BackhaulProblem, goal: Goal, search: Search, joint: Joint) -> None:
+        self.problem, self.goal, self.search, self.joint = problem, goal, search, joint
+        self.result = Result()
+        self.phase = "start"
+        self.sign = 1 if goal.objective == "cost" else -1
+        self.router = Router(problem)
+        self.is_enough: Callable[[Evaluation], bool] = lambda evaluation: False
+
+    @property
+    def done(self) -> bool:
+        evaluation = self.result.evaluation
+        settled = self.result.infeasible or self.result.within(self.search.gap)
+        return settled or self.search.deadline.passed or (evaluation is not None and self.is_enough(evaluation))
+
+    def run(self, start: Design | None) -> None:
+        if not self._fits_at_all():
+            self.result = Result(infeasible=True)
+            return
+        self.model = DesignModel(self.problem, self.goal, self.joint, per_demand=self.search.plain)
+        self.program = self.model.program
+        self.weather = None
+        if self.joint.formulation == "no-good" and self.joint.states is not None and len(self.model.outage_columns):
+            self.weather = WeatherCuts(self.model, self.joint.states)
+        if self.search.plain:
+            self._branch("plain model", self.program, self.search.deadline, self.search.gap, proves=True)
+            return
+        if start is not None:
+            self.offer(start)
+            self.offer(fit_channels(self.problem, self.goal, start.flow_mbps, start.carried))
+        for phase in (self._cut_root, self._meet_budget, self._choose_channels, self._prove):
+            if not self.done:
+                phase()
+
+    def _fits_at_all(self) -> bool:
+        """Route over the largest capacities, which also gives a first design however short the time."""
+        allowed = self.problem.only(self.problem.availability >= self.goal.link_reliability - 1e-12)
+        capacity = allowed.most_capacity * (1 + LOAD_TOLERANCE / 4)
+        if self.goal.objective == "demand":
+            most = self.router.most_carried(capacity)
+            return most is not None and most[0] > 1e-9 and self._affords_an_arc(allowed)
+        flow = self.router.route(capacity)
+        if flow is not None and not self.search.plain:
+            self.offer(fit_channels(self.problem, self.goal, flow))
+        return flow is not None and self._affords_an_arc(allowed)
+
+    def _affords_an_arc(self, allowed: BackhaulProblem) -> bool:
+        usable = allowed.usable
+        if self.joint.states is None:
+            usable = usable & (allowed.availability >= self.goal.reliability - 1e-12)
+        return bool(usable.any())
+
+    def offer(self, design: Design | None) -> None:
+        """Keep a design if the evaluator passes it and it is the best so far; among equals, the cheaper or safer."""
+        if design is None or design.carried <= 0:
+            return
+        new, best = evaluate(self.problem, design, self.goal, self.joint.states), self.result.evaluation
+
+        def rank(of: Evaluation) -> tuple[float, ...]:
+            return self.sign * of.objective, of.cost, -of.log_reliability
+
+        if not new.violations and (best is None or rank(new) < rank(best)):
+            self.result = replace(self.result, design=design, evaluation=new, infeasible=False)
+            self.prove(self.result.bound)
+
+    def prove(self, bound: float | None) -> None:
+        known = [each for each in (bound, self.result.bound) if each is not None]
+        if known:
+            bound = self.sign * max(self.sign * each for each in known)
+            if (objective := self.result.objective) is not None:
+                # Rounding may leave the bound a hair past the design's own value.
+                bound = objective if np.isclose(bound, objective, rtol=2e-6, atol=1e-14) else bound
+            self.result = replace(self.result, bound=bound)
+        self.search.progress(Progress(self.phase, self.result.objective, self.result.bound))
+
+    def _offer_point(self, values: Floats) -> None:
+        """Make designs of a point: its own if its modes are whole, and the heuristic's for its flows."""
+        model, carried = self.model, float(values[self.model.carried_column])
+        carried = carried if self.goal.objective == "demand" else 1.0
+        rungs, flows = values[model.rung_columns], [model.flows(values)]
+        if np.abs(rungs - rungs.round()).max() < 1e-5:
+            mode = model.modes(values)
+            channel = np.where(mode == OFF, OFF, self.problem.catalogue.channel[mode])
+            if self.joint.formulation != "big-m":
+                # A solver's flows may circle, or leak over arcs whose licence is zero within its tolerance.
+                clean = self.router.route(self.problem.capacity_at(mode) * (1 + LOAD_TOLERANCE / 4), carried)
+                flows += [] if clean is None else [clean]
+            for flow in flows:
+                flow = np.where(flow > 1e-9, flow, 0.0) * (channel != OFF)
+                self.offer(Design(np.where(flow.any(axis=0), channel, OFF), flow, carried))
+        for flow in [] if self.search.plain else flows:
+            self.offer(fit_channels(self.problem, self.goal, flow, carried))
+
+    def _start(self) -> Floats | None:
+        design, evaluation = self.result.design, self.result.evaluation
+        if design is None or evaluation is None or self.search.plain:
+            return None
+        return self.model.values(design, evaluation.mode, evaluation.availability)
+
+    def _branch(
+        self, phase: str, program: Program, deadline: Deadline, gap: float, proves: bool, nodes: int | None = None
+    ) -> Solution:
+        """Run branch and bound. Only a program that relaxes the whole model `proves` its bound or infeasibility."""
+        self.phase = phase
+        solver = self.search.solver
+        lean: dict[str, Any] = _LEAN_SCIP if solver == "scip" and not self.search.plain else {}
+
+        def on_progress(progress: Progress) -> None:
+            if proves and progress.bound is not None:
+                self.prove(self.model.objective_of(progress.bound))
+            if self.done:
+                halt.set()
+
+        def on_incumbent(point: Point) -> None:
+            self._offer_point(point.values)
+
+        halt = _Halt(deadline.stop)
+        options = SolveOptions(
+            solver, Deadline(deadline.end, halt), gap, self.search.seed, on_progress,
+            node_limit=nodes, parameters=lean, on_incumbent=on_incumbent,
+        )  # fmt: skip
+        lazy, cuts = (self.weather.at_integer_point, self.weather.at_any_point) if self.weather else (None, None)
+        if not program.integer[self.model.rung_columns].all():
+            lazy = cuts  # No-good cuts need whole modes.
+        solution = solve(program, options, start=self._start(), lazy=lazy, cuts=cuts)
+        if proves and solution.status == "infeasible" and self.result.design is None:
+            self.result = replace(self.result, infeasible=True)
+        return solution
+
+    def _cut_root(self) -> None:
+        """Add cutset inequalities until none is violated, and keep those that bind."""
+        self.phase = "cutsets"
+        model, deadline = self.model, self.search.deadline.share(0.25)
+        # A cutset row needs a fixed demand.
+        separator = None if self.goal.objective == "demand" else CutsetSeparator(model.problem)
+        kept = [model.row(cut.coefficients, cut.least) for cut in separator.smallest(SMALL_CUTS)] if separator else []
+        relaxation, added, point = LinearProgram(self.program.with_rows(kept)), [], None
+        exact_deadline = None
+        for _ in range(CUT_ROUNDS):
+            solution = relaxation.solve(deadline)
+            if solution.values is None or solution.bound is None:
+                infeasible = solution.status == "infeasible" and self.result.design is None
+                self.result = replace(self.result, infeasible=infeasible)
+                break
+            point = solution.values
+            self.prove(model.objective_of(solution.bound))
+            self._offer_point(point)
+            cuts = separator.heuristic(model.runs(point)) if separator else []
+            if separator and not cuts and not separator.pool_is_complete:
+                exact_deadline = exact_deadline or deadline.share(0.15)
+                cuts = list(separator.exact(model.runs(point), exact_deadline))
+            rows: list[Row] = [model.row(cut.coefficients, cut.least) for cut in cuts]
+            if self.weather:
+                rows += [row for row in self.weather.at_any_point(Point(point)) if row.cuts_off(point)]
+            if not rows or self.done:
+                break
+            relaxation.add_rows(rows)
+            added += rows
+        if point is not None:
+            activity = [row.coefficients @ point[row.columns] for row in added]
+            kept += [row for row, at in zip(added, activity, strict=True) if min(at - row.lower, row.upper - at) < 0.01]
+        self.program = self.program.with_rows(kept)
+        self.result = replace(self.result, cuts=len(kept))
+
+    def _meet_budget(self) -> None:
+        """Find a first design for a tight budget by minimising cost, which is far easier without the modes."""
+        budget = self.goal.budget
+        if self.result.design is not None or budget is None or self.goal.objective != "reliability":
+            return
+        cheapest = _Solver(
+            self.problem, Goal(link_reliability=self.goal.link_reliability), self.search.part(0.8), Joint()
+        )
+        cheapest.is_enough = lambda evaluation: evaluation.cost <= budget
+        cheapest.run(None)
+        if cheapest.result.design is not None:
+            self.offer(cheapest.result.design)
+            self.offer(fit_channels(self.problem, self.goal, cheapest.result.design.flow_mbps))
+        if self.result.design is None and (cheapest.result.bound or 0.0) > budget * (1 + 1e-6):
+            self.result = replace(self.result, infeasible=True)
+
+    def _choose_channels(self) -> None:
+        """Branch on channels alone, with modes relaxed. Where that does not end, search neighbourhoods instead."""
+        modes = np.setdiff1d(self.model.rung_columns, self.model.channel_columns)
+        integer = self.program.integer.copy()
+        integer[modes] = False
+        relaxed = replace(self.program, integer=integer)
+        gap = max(self.search.gap, 0.01) if len(modes) else self.search.gap
+        solution = self._branch("channels", relaxed, self.search.deadline.share(0.35), gap, proves=True)
+        if len(modes) and solution.values is not None:
+            self._choose_modes(solution.values)
+        if solution.status != "optimal" and self.result.design is not None:
+            self._search_neighbourhoods(relaxed, has_modes=bool(len(modes)))
+
+    def _choose_modes(self, values: Floats) -> None:
+        if not self.done:
+            fixed = _with_fixed(self.program, self.model.channel_columns, values)
+            self._branch("modes", fixed, self.search.deadline.share(0.2), 0.002, False, NEIGHBOURHOOD_NODES)
+
+    def _search_neighbourhoods(self, relaxed: Program, has_modes: bool) -> None:
+        """Free the channels of the arcs near a random node, ever more of them while that finds nothing."""
+        problem, random = self.problem, np.random.default_rng(self.search.seed)
+        deadline, size = self.search.deadline.share(0.75), 16.0
+        while size < 0.8 * problem.arc_count and not (deadline.passed or self.done):
+            start, before = self._start(), self.result.objective
+            assert start is not None
+            inside = np.arange(problem.node_count) == random.choice(problem.tail)
+            while (free := inside[problem.tail] & inside[problem.head]).sum() < size:
+                border = problem.head[inside[problem.tail] & ~inside[problem.head]]
+                inside[random.choice(border if len(border) else np.flatnonzero(~inside))] = True
+            # Some far arcs too, so that money can move across the network.
+            free |= random.random(problem.arc_count) < 6 / problem.arc_count
+            part = _with_fixed(relaxed, self.model.channel_columns[~free[self.model.channel_arc]], start)
+            solution = self._branch("neighbourhoods", part, deadline.share(0.3), 1e-3, False, NEIGHBOURHOOD_NODES)
+            columns = self.model.channel_columns
+            if has_modes and solution.values is not None and (solution.values[columns] != start[columns]).any():
+                self._choose_modes(solution.values)
+            if self.result.objective == before:
+                size *= 1.06
+
+    def _prove(self) -> None:
+        self._branch("proof", self.program, self.search.deadline, self.search.gap, proves=True)
+
+
+class _Halt(threading.Event):
+    """Ends one phase, and is also set whenever the whole run is asked to stop."""
+
+    def __init__(self, outer: threading.Event) -> None:
+        super().__init__()
+        self._outer = outer
+
+    def is_set(self) -> bool:
+        return super().is_set() or self._outer.is_set()
+
+
+def _with_fixed(program: Program, columns: np.ndarray, values: Floats) -> Program:
+    lower, upper = program.lower.copy(), program.upper.copy()
+    lower[columns] = upper[columns] = values[columns].round()
+    return replace(program, lower=lower, upper=upper)

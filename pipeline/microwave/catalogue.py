@@ -1,0 +1,58 @@
+"""From a study's radio settings to the catalogue and the link budget."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from models.backhaul.radio import Catalogue, LinkBudget, default_catalogue
+from pipeline.microwave.settings import MOST_MONEY, MicrowaveSettings
+from pipeline.readers.columns import Column
+from pipeline.readers.limits import check_count
+from pipeline.readers.problems import counted, listed
+from pipeline.readers.table import read_table
+
+MAX_MODES = 200
+BANDWIDTH = Column(
+    "bandwidth_mhz", "number", "The channel.", "MHz", required=True, minimum=0.01, spellings=("bandwidth", "channel")
+)
+MODULATION = Column("modulation", "text", "The mode's name.", required=True, spellings=("mode", "configuration"))
+CATALOGUE_COLUMNS = (
+    BANDWIDTH,
+    MODULATION,
+    Column(
+        "capacity_mbps", "number", "Throughput.", "Mbit/s", True, minimum=0.001, maximum=1e7, spellings=("capacity",)
+    ),
+    Column("snr_db", "number", "The least SNR.", "dB", True, minimum=-50, maximum=100, spellings=("snr", "min snr")),
+    Column("cost", "number", "Of the channel's licence.", "money", minimum=0, maximum=MOST_MONEY, spellings=("price",)),
+)
+
+
+def link_budget(settings: MicrowaveSettings) -> LinkBudget:
+    return LinkBudget(**{field.name: getattr(settings, field.name) for field in fields(LinkBudget)})
+
+
+def read_catalogue(settings: MicrowaveSettings, section: str) -> Catalogue:
+    """Return the study's catalogue. `section` is where the settings stand in the study, for messages."""
+    if settings.catalogue is None:
+        return default_catalogue(settings.bandwidths_mhz, settings.cost_per_mhz)
+    table = read_table(settings.catalogue, CATALOGUE_COLUMNS, f"{section}.catalogue")
+    check_count(len(table), MAX_MODES, f"{table.path}, modes", "Keep the modes that you would use.")
+    modes = list(zip(table["bandwidth_mhz"], table["modulation"], strict=True))
+    table.refuse(np.array([modes.count(mode) > 1 for mode in modes]), "one mode is listed twice. Keep one row.")
+    bandwidth, channel = np.unique(table["bandwidth_mhz"], return_inverse=True)
+    stated = ~np.isnan(table["cost"])
+    cost = settings.cost_per_mhz * bandwidth
+    cost[channel[stated]] = table["cost"][stated]
+    differs = channel[stated & (table["cost"] != cost[channel])]
+    table.refuse(np.isin(channel, differs), "a licence is for a bandwidth. Give all its modes the same cost.")
+    order = np.lexsort((table["capacity_mbps"], channel))
+    names = tuple(table["modulation"][order])
+    return Catalogue(bandwidth, cost, channel[order], names, table["capacity_mbps"][order], table["snr_db"][order])
+
+
+def describe_catalogue(catalogue: Catalogue) -> str:
+    widths = listed([f"{width:g}" for width in catalogue.bandwidth_mhz])
+    return (
+        f"{counted(len(catalogue.channel), 'mode')} on channels of {widths} MHz, "
+        f"carrying {catalogue.capacity_mbps.min():g} to {catalogue.capacity_mbps.max():g} Mbit/s"
+    )

@@ -1,0 +1,60 @@
+"""Recompute a roll-out's backhaul from its tables and the raw inputs, apart from the solvers and the candidate hops."""
+
+import json
+import math
+from pathlib import Path
+
+import numpy as np
+
+from models.backhaul.multistage.evaluate import evaluate_hops
+from models.backhaul.multistage.problem import empty_plan
+from pipeline.kind import Verification
+from pipeline.microwave.stored import differing, lookup, read_stored
+from pipeline.rollout_backhaul.network import gather_points, hop_problem, hubs_are_chosen, hubs_to_choose
+from pipeline.rollout_backhaul.rollout import PlannedRollout
+from pipeline.rollout_backhaul.settings import BackhaulSection
+from pipeline.rollout_backhaul.tables import HOPS, HUBS, NODES, UNCONNECTED
+
+
+def verify_backhaul(section: BackhaulSection, rollout: PlannedRollout, folder: Path) -> Verification:
+    hubs = list(read_stored(folder / HUBS, ["hub_id"])["hub_id"])
+    points = gather_points(section, rollout, hubs if hubs_are_chosen(section) else section.hubs)
+    rows = read_stored(folder / HOPS, ["from_id", "to_id", "in_use"], ["node", "bandwidth_mhz", "load_mbps"])
+    node = lookup(rows, "node", range(len(rollout.parent)), folder / HOPS)
+    level = 1 + lookup(rows, "bandwidth_mhz", points.catalogue.bandwidth_mhz, folder / HOPS)
+    ends = np.column_stack([lookup(rows, end, points.id, folder / HOPS) for end in ("to_id", "from_id")])
+    pairs, hop = np.unique(ends, axis=0, return_inverse=True)
+    head, tail = pairs.T
+    problem = hop_problem(section, rollout, points, tail, head)
+    plan, in_use = empty_plan(problem), (rows["in_use"] == "True").to_numpy()
+    plan.level[node, hop] = level
+    plan.feed[node[in_use], head[hop[in_use]]] = hop[in_use]
+    found = evaluate_hops(problem, plan)
+
+    nodes = read_stored(folder / NODES, [], ["cost", "reliability"])
+    left = read_stored(folder / UNCONNECTED, ["site_id"], ["node"])
+    unconnected = {(node, points.id[site]) for node, site in np.argwhere(found.unconnected).tolist()}
+    stated = json.loads((folder / "summary.json").read_text(encoding="utf-8")).get("backhaul", {})
+    cost = found.expected_cost
+    broken = {
+        f"{HUBS} does not list the study's hubs": set(hubs) != set(points.id[points.hub])
+        or (hubs_are_chosen(section) and len(hubs) > hubs_to_choose(section, rollout)),
+        "a hop is longer than max_hop_km": (points.length_km(tail, head) > section.max_hop_km * (1 + 1e-9)).any(),
+        "a site is fed twice in one node": (plan.feed >= 0).sum() != in_use.sum(),
+        f"the loads in {HOPS} are not the sites' traffic": differing(rows["load_mbps"], found.load_mbps[node, hop]),
+        f"the costs in {NODES} are not the plan's": differing(nodes["cost"], found.node_cost),
+        f"the reliabilities in {NODES} are not the plan's": differing(1 - nodes["reliability"], 1 - found.reliability),
+        f"{UNCONNECTED} does not list the sites that no hop feeds": unconnected
+        != set(zip(left["node"], left["site_id"], strict=True)),
+        f"the summary's cost or value is not the plan's, which costs {cost:,.2f}": differing(
+            [stated.get("expected_cost", math.nan), stated.get("value_after_backhaul", math.nan)],
+            [cost, rollout.value - cost],
+        ),
+        "the summary's bound exceeds the plan's cost": stated.get("bound", 0) > cost * (1 + 1e-6),
+    }
+    faults = [*found.violations, *(fault for fault, is_so in broken.items() if is_so)]
+    checked = (
+        f"backhaul in {len(rollout.parent)} nodes: chains to a hub, loads, licences kept, reliability and cost, "
+        f"on {len(pairs)} hops"
+    )
+    return Verification(cost, [checked], [f"Backhaul: {fault}." for fault in faults])
