@@ -1,0 +1,1 @@
+"""Base stations for an access network, and the points that each serves, when demand is uncertain."""
