@@ -31,13 +31,13 @@ def tail_mean(values: Floats, probability: Floats, tail: float) -> float:
     return float(mass @ values[order] / mass.sum())
 
 
-def evaluate(problem: RolloutProblem, standing: Flags) -> Evaluation:
-    """Evaluate an N x S plan of standing sites."""
+def evaluate(problem: RolloutProblem, standing: Flags, served: Floats | None = None) -> Evaluation:
+    """Evaluate an N x S plan of standing sites. Ranks that share out the nodes pass their joint `served_revenue`."""
     built = problem.built(standing)
     reach = problem.coverage_sets.matrix(problem.site_count)
     coverage = np.array([problem.coverage_share[reach @ row > 0].sum() for row in standing])
     operating = coverage >= problem.coverage_required - COVERAGE_TOLERANCE
-    revenue = np.where(operating, _served_revenue(problem, standing), 0.0)
+    revenue = np.where(operating, served_revenue(problem, standing) if served is None else served, 0.0)
     capex, opex = (problem.capex * built).sum(axis=1), (problem.opex * standing).sum(axis=1)
 
     cash = revenue - capex - opex
@@ -59,7 +59,7 @@ def evaluate(problem: RolloutProblem, standing: Flags) -> Evaluation:
     return Evaluation(objective, expected, scenario_value, revenue, capex, opex, coverage, operating, violations)
 
 
-def _served_revenue(problem: RolloutProblem, standing: Flags) -> Floats:
+def served_revenue(problem: RolloutProblem, standing: Flags) -> Floats:
     """Return each node's revenue before the coverage rule."""
     sets, total = problem.revenue_sets, np.zeros(problem.node_count)
     block = 200_000  # Bounds the memory of the per-member arrays.

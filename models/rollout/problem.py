@@ -109,6 +109,17 @@ class RolloutProblem:
     def leaves(self) -> Ints:
         return np.setdiff1d(np.arange(self.node_count), self.parent)
 
+    @cached_property
+    def budget(self) -> Floats:
+        """(N,) `capex_budget`, infinite where there is none."""
+        return np.full(self.node_count, np.inf) if self.capex_budget is None else self.capex_budget
+
+    @cached_property
+    def typical_cost(self) -> Floats:
+        """(N,) A positive cost of one site, by which solvers size their steps, noise and penalties."""
+        cost = np.maximum(self.capex.mean(axis=1), 3 * self.opex.mean(axis=1))
+        return np.maximum(cost, 1e-3 * cost.max()) if cost.any() else np.ones(self.node_count)
+
     def path_to(self, node: int) -> Ints:
         """Return the nodes from the root down to this one."""
         path = [node]

@@ -1,0 +1,83 @@
+"""Best-first branching on the nodes at which operation starts."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.rollout.bound.relaxation import Iterate, Relaxation
+from models.rollout.operation import Mode
+from models.rollout.problem import Flags, Ints
+from models.rollout.share import Share
+
+REGROUP_AFTER = 2
+"""Windows of passes."""
+_UNDECIDED = 0.02
+
+
+@dataclass
+class Branch:
+    """All plans with one pattern of operation, and a bound on them."""
+
+    pattern: Ints
+    bound: float
+    iterate: Iterate
+    mean: Iterate
+    windows: int = 0
+
+
+class Prover:
+    """The highest bound of any branch holds for the whole problem, at whatever moment work stops."""
+
+    def __init__(self, share: Share, unreachable: Flags) -> None:
+        self._share, self.relaxation = share, Relaxation(share)
+        iterate = self.relaxation.first_iterate()
+        self.branches = [
+            Branch(share.pattern(np.zeros_like(unreachable), unreachable), np.inf, iterate, iterate.copy())
+        ]
+        self._grouped = self._branched = False
+        self._windows_since_regrouping = 0
+
+    @property
+    def bound(self) -> float:
+        return self.branches[0].bound
+
+    @property
+    def phase(self) -> str:
+        return ("group tables" if self._grouped else "linear relaxation") + (" with branching" * self._branched)
+
+    def advance(self, incumbent: float) -> bool:
+        """Work on the branch with the highest bound. Return whether that branch is as settled as it needs to be."""
+        branch = self.branches[0]
+        if branch.windows >= REGROUP_AFTER and self._split(branch):
+            branch = self.branches[0]
+        elif min(branch.windows, self._windows_since_regrouping) >= REGROUP_AFTER:
+            self.relaxation.regroup(branch.pattern, branch.mean)
+            self._grouped, self._windows_since_regrouping = True, 0
+        bound, branch.mean = self.relaxation.advance(branch.pattern, branch.iterate)
+        branch.bound = min(branch.bound, bound)
+        branch.windows += 1
+        self._windows_since_regrouping += 1
+        # Among equal bounds, the branch that was not yet worked on comes first.
+        self.branches.sort(key=lambda other: (-other.bound, other.windows))
+        self.branches[1:] = [other for other in self.branches[1:] if other.bound > incumbent]
+        first = self.branches[0]
+        return min(first.windows, self._windows_since_regrouping) >= REGROUP_AFTER and not self._undecided(first).any()
+
+    def _undecided(self, branch: Branch) -> Flags:
+        return (branch.pattern == Mode.OPEN) & (np.abs(branch.mean.level - 0.5) < 0.5 - _UNDECIDED)
+
+    def _split(self, branch: Branch) -> bool:
+        problem, undecided = self._share.problem, self._undecided(branch)
+        if not undecided.any():
+            return False
+        node = int(np.argmax(undecided * (problem.probability + 1e-12)))
+        operating, idle = branch.pattern == Mode.STARTS, branch.pattern == Mode.OFF
+        starting, waiting = operating.copy(), idle.copy()
+        starting[node] = True
+        # A node below the requirement has no operating ancestor whose requirement is as high.
+        path = problem.path_to(node)
+        waiting[path[problem.coverage_required[path] >= problem.coverage_required[node]]] = True
+        patterns = self._share.pattern(starting, idle), self._share.pattern(operating, waiting)
+        self.branches[:1] = [Branch(pattern, branch.bound, branch.iterate.copy(), branch.mean) for pattern in patterns]
+        self._branched = True
+        return True

@@ -1,0 +1,87 @@
+"""The multipliers of one node's revenue, or of its coverage."""
+
+import numpy as np
+
+from models.rollout.bound import kernels
+from models.rollout.bound.grouping import no_groups, plain_rows, regroup
+from models.rollout.classes import Classes
+from models.rollout.problem import Floats
+
+WAKE_EVERY = 4
+ADMIT_EVERY = 6
+
+
+class Layer:
+    """Keeps a linear overestimate of the weight that standing sites reach, and moves it toward the tightest one."""
+
+    def __init__(self, classes: Classes, site_count: int) -> None:
+        self.classes, self.site_count = classes, site_count
+        self.rows, self.groups = plain_rows(classes), no_groups()
+        self._all = np.arange(len(classes.weight), dtype=np.uint32)
+        self._moving, self._unused = np.empty_like(self._all), np.empty_like(self._all)
+        self._restart()
+
+    def _restart(self) -> None:
+        self._steps = self._moving_count = 0
+        rows, groups = self.rows, self.groups
+        self.site_worth, self._charge, self.unclaimed = self._collect(rows.claim, groups.price)
+        self._claim_sum, self._price_sum, self._samples = np.zeros_like(rows.claim), np.zeros_like(groups.price), 0
+        self.stiffness = self.classes.matrix(self.site_count).T @ (rows.weight * self.classes.sizes)
+        self.stiffness += self._per_site(groups.price_step)
+
+    @property
+    def work(self) -> int:
+        """Roughly the cost of a step."""
+        return len(self.rows.sites) + 6 * len(self.rows.claim) + 3000 * len(self.groups.size)
+
+    def _per_site(self, member_values: Floats) -> Floats:
+        members = self.groups.members
+        return np.bincount(members[members >= 0], member_values[members >= 0], self.site_count).astype(np.float64)
+
+    def _collect(self, claim: Floats, price: Floats) -> tuple[Floats, Floats, float]:
+        site_worth, charge = -self._per_site(price), np.zeros(len(self.groups.mask))
+        unclaimed = kernels.collect(self.rows, claim, site_worth, charge)
+        return site_worth, charge, unclaimed + self.classes.assured
+
+    def step(self, fraction: Floats, level: float, step: float) -> None:
+        """Take one dual step against the sites' fractions, at this level of operation."""
+        if len(self.groups.size):
+            kernels.step_groups(self.groups, self._charge, fraction, step, self.site_worth)
+        # Most claims rest at a limit, and need only a look now and then.
+        everywhere = self._steps % WAKE_EVERY == 0
+        visit, moving = (self._all, self._moving) if everywhere else (self._moving[: self._moving_count], self._unused)
+        claimed, count = kernels.step_claims(
+            self.rows, visit, moving, self.groups.overlap, fraction, level, step, self.site_worth, self._charge
+        )
+        self.unclaimed -= claimed
+        self._moving_count = count if everywhere else self._moving_count
+        self._steps += 1
+        if len(self.groups.size) and self._steps % ADMIT_EVERY == 0:
+            kernels.enumerate_states(self.groups, self.groups.price, self._charge, True)
+
+    def sample(self) -> None:
+        """Count the current multipliers into their average, which gives the better bound."""
+        self._claim_sum += self.rows.claim
+        self._price_sum += self.groups.price
+        self._samples += 1
+
+    def overestimate(self) -> tuple[Floats, float]:
+        """Return `worth, constant` with `reached weight <= constant + worth @ standing` for every set of sites.
+
+        It is computed afresh from the averaged multipliers, so rounding in the steps cannot affect it.
+        """
+        if not self._samples:
+            self.sample()
+        price = self._price_sum / self._samples
+        site_worth, charge, constant = self._collect(self._claim_sum / self._samples, price)
+        self._claim_sum[:], self._price_sum[:], self._samples = 0.0, 0.0, 0
+        if len(self.groups.size):
+            constant += kernels.enumerate_states(self.groups, price, charge, False)
+        return site_worth, constant
+
+    def value(self, fraction: Floats, level: float) -> float:
+        return level * self.classes.assured + kernels.relaxed_value(self.rows, self.groups.overlap, fraction, level)
+
+    def regroup(self, fraction: Floats, doubt: Floats, rng: np.random.Generator) -> None:
+        self.rows, self.groups = regroup(self.classes, self.rows, self.groups, fraction, doubt, rng)
+        self._restart()

@@ -1,0 +1,253 @@
+"""The primal-dual iteration over the whole tree, and the bound that its multipliers prove."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+import scipy.sparse as sp
+
+from models.rollout.bound.layer import Layer
+from models.rollout.bound.scenario_weights import ScenarioWeights
+from models.rollout.operation import Mode
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Floats, Ints
+from models.rollout.share import Share
+
+WINDOW = 100
+"""Passes between two bounds."""
+PLAIN_STEP, GROUP_STEP = 0.4, 0.15
+DOUBT_FLOOR = 0.4
+_SAMPLED = range(WINDOW // 2, WINDOW, 5)
+_REFRESH_EVERY = 10
+
+
+@dataclass
+class Iterate:
+    """The fractional plan, and the multipliers outside the layers."""
+
+    standing: Floats
+    """(N, S)"""
+    earning: Floats
+    """(N, S) Standing in a node that operates."""
+    level: Floats
+    """(N,) How far each node operates."""
+    stay_price: Floats
+    """(N, S) Of the rows that keep a site standing."""
+    site_price: Floats
+    """(N, S) Of `earning <= standing`."""
+    level_price: Floats
+    """(N, S) Of `earning <= level`."""
+    resource_price: Floats
+    """(R, N) Of the build limit and, if there is one, the budget."""
+    coverage_price: Floats
+    """(N,)"""
+
+    def arrays(self) -> list[Floats]:
+        return [getattr(self, part.name) for part in fields(self)]
+
+    def copy(self) -> "Iterate":
+        return Iterate(*(array.copy() for array in self.arrays()))
+
+
+class Relaxation:
+    """Each member of the team steps the layers of its own nodes; all hold the same iterate."""
+
+    def __init__(self, share: Share) -> None:
+        self.share, problem = share, share.problem
+        self._problem, nodes = problem, problem.node_count
+        self.scenario_weights = ScenarioWeights(problem)
+        self._children = sp.csr_array((np.ones(nodes - 1), (problem.parent[1:], np.arange(1, nodes))), (nodes, nodes))
+        cost, finite = problem.typical_cost, np.isfinite(problem.budget)
+        self._use, self._capacity = np.ones((1, *problem.capex.shape)), problem.build_limit[None] * 1.0
+        if finite.any():
+            self._use = np.stack([self._use[0], problem.capex / cost[:, None] * finite[:, None]])
+            budget = np.where(finite, problem.budget, 0.0) * (1 + BUDGET_TOLERANCE)
+            self._capacity = np.stack([self._capacity[0], budget / cost])
+        self._required = problem.coverage_required - COVERAGE_TOLERANCE
+        self._site_coverage = share.coverage.matrix(problem.site_count).T @ share.coverage.weight
+        self._revenue: dict[int, Layer] = {}
+        self._coverage: dict[int, Layer] = {}
+        self._doubt, self._step = np.zeros(problem.capex.shape), PLAIN_STEP
+        self._rng = np.random.default_rng(0)
+
+    def first_iterate(self) -> Iterate:
+        zeros, nodes = np.zeros(self._problem.capex.shape), self._problem.node_count
+        standing, price = zeros + self._problem.existing, np.zeros(self._capacity.shape)
+        return Iterate(standing, standing, np.ones(nodes), zeros, zeros, zeros, price, np.zeros(nodes)).copy()
+
+    def advance(self, pattern: Ints, iterate: Iterate) -> tuple[float, Iterate]:
+        """Run one window of passes on the iterate. Return a proved bound for the pattern, and the mean iterate."""
+        self._enter(pattern)
+        iterate.level = np.where(self._open, iterate.level, pattern != Mode.OFF)
+        iterate.coverage_price *= self._gated
+        self._worth, self._level_worth = np.zeros(iterate.standing.shape), np.zeros(len(pattern))
+        sums, samples = [np.zeros_like(array) for array in iterate.arrays()], 0
+        for number in range(WINDOW):
+            if number % _REFRESH_EVERY == 0:
+                self._size_steps(iterate)
+            late = self._pass(iterate, number)
+            if number in _SAMPLED or late:
+                for total, array in zip(sums, iterate.arrays(), strict=True):
+                    total += array
+                samples += 1
+            if late:
+                break
+        mean = Iterate(*(total / samples for total in sums))
+        bound = self._prove(mean)
+        if self._problem.risk.weight:
+            self.scenario_weights.update(self._cash(mean))
+        return bound, mean
+
+    def regroup(self, pattern: Ints, mean: Iterate) -> None:
+        """Add tables over groups of sites where the mean iterate is fractional."""
+        self._enter(pattern)
+        fraction = np.where(self._open[:, None], mean.earning, mean.standing).clip(0, 1)
+        self._doubt = np.maximum(0.7 * self._doubt, 2 * np.sqrt(fraction * (1 - fraction)))
+        self._step, seed = GROUP_STEP, int(self._rng.integers(1 << 32))
+
+        def regroup_node(node: int) -> None:
+            for layer in [self._revenue[node], *([self._coverage[node]] if mean.coverage_price[node] else [])]:
+                if not self.share.late():
+                    layer.regroup(fraction[node], self._doubt[node] + DOUBT_FLOOR, np.random.default_rng([seed, node]))
+
+        self.share.map(regroup_node, self._nodes)
+
+    def inheritance(self, mean: Iterate) -> Floats:
+        """Return what it is worth to each node (N, S) that a site already stands in its parent."""
+        return self._build_cost(mean) - mean.stay_price
+
+    def _enter(self, pattern: Ints) -> None:
+        share, sites = self.share, self._problem.site_count
+        self._open, self._gated = pattern == Mode.OPEN, np.isin(pattern, (Mode.OPEN, Mode.STARTS))
+        self._nodes = [int(node) for node in np.flatnonzero(share.owned & (pattern != Mode.OFF))]
+        for node in self._nodes:
+            if node not in self._revenue:
+                self._revenue[node] = Layer(share.revenue[node], sites)
+            if self._gated[node] and node not in self._coverage:
+                self._coverage[node] = Layer(share.coverage, sites)
+        work = {node: self._revenue[node].work for node in self._nodes}
+        self._batches: list[list[int]] = [[] for _ in range(share.threads)]
+        for node in sorted(work, key=work.__getitem__, reverse=True):
+            min(self._batches, key=lambda batch: sum(work[other] for other in batch)).append(node)
+
+    @property
+    def _weight(self) -> Floats:
+        return self.scenario_weights.node_weight
+
+    def _build_cost(self, iterate: Iterate) -> Floats:
+        priced = np.einsum("rn,rns->ns", iterate.resource_price, self._use)
+        return self._weight[:, None] * self._problem.capex + priced
+
+    def _built(self, standing: Floats) -> Floats:
+        return standing - np.vstack([self._problem.existing, standing[self._problem.parent[1:]]])
+
+    def _size_steps(self, iterate: Iterate) -> None:
+        """Scale every step by the money at stake in its row or column (Pock and Chambolle)."""
+        problem, step = self._problem, self._step
+        weight = np.maximum(self._weight, 0.05 * problem.probability + 1e-12)
+        stiffness, total = np.zeros(iterate.standing.shape), np.zeros((problem.node_count, 1))
+        for node in self._nodes:
+            for layer, scale in self._layers(node, weight, iterate):
+                stiffness[node] += scale * layer.stiffness
+                total[node] += scale * layer.classes.total
+        stiffness, total = np.hsplit(self.share.team.total(np.hstack([stiffness, total])), [-1])
+        money = (weight * problem.typical_cost)[:, None]
+        self._stay_step, self._resource_step = step * money, step * money[:, 0] / problem.site_count
+        self._open_step = step * self._open[:, None] * (money + 0.2 * stiffness)
+        own = step * money * (2 + 0.3 * (self._use**2).sum(axis=0))
+        layered = step * stiffness / 1.3
+        self._standing_step = 1 / (
+            own + self._children @ own + np.where(self._open[:, None], 2 * self._open_step, layered)
+        )
+        self._earning_step = self._open[:, None] / (layered + 4 * self._open_step + own)
+        self._level_step = self._open / (2 * step * total[:, 0] + 2 * self._open_step.sum(axis=1) + own[:, 0])
+        mobility = np.where(self._open[:, None], self._earning_step, self._standing_step) @ self._site_coverage**2
+        self._coverage_step = self._gated / (mobility + self._level_step + 1e-6 / money[:, 0])
+
+    def _layers(self, node: int, weight: Floats, iterate: Iterate) -> list[tuple[Layer, float]]:
+        price = iterate.coverage_price[node]
+        return [(self._revenue[node], weight[node]), *([(self._coverage[node], price)] if price else [])]
+
+    def _pass(self, iterate: Iterate, number: int) -> bool:
+        problem, any_open = self._problem, self._open.any()
+        fraction, level = iterate.standing, iterate.level
+        if number:
+            inheritance = self.inheritance(iterate)
+            slope = self._children @ inheritance - inheritance - self._weight[:, None] * problem.opex
+            slope += np.where(self._open[:, None], iterate.site_price, self._worth) if any_open else self._worth
+            iterate.standing, fraction = _climb(iterate.standing, self._standing_step * slope, problem.existing)
+            built = self._built(fraction)
+            iterate.stay_price = np.maximum(0.0, iterate.stay_price - self._stay_step * built)
+            excess = np.einsum("rns,ns->rn", self._use, built) - self._capacity
+            iterate.resource_price = np.maximum(0.0, iterate.resource_price + self._resource_step * excess)
+        if number and any_open:
+            slope = self._worth - iterate.site_price - iterate.level_price
+            iterate.earning, earning = _climb(iterate.earning, self._earning_step * slope)
+            slope = self._level_worth + iterate.level_price.sum(axis=1) - iterate.coverage_price * self._required
+            iterate.level, level = _climb(iterate.level, self._level_step * slope)
+            iterate.site_price = np.maximum(0.0, iterate.site_price + self._open_step * (earning - fraction))
+            iterate.level_price = np.maximum(0.0, iterate.level_price + self._open_step * (earning - level[:, None]))
+            fraction = np.where(self._open[:, None], earning, fraction)
+        elif any_open:
+            fraction = np.where(self._open[:, None], iterate.earning, fraction)
+
+        news = np.zeros((problem.node_count, problem.site_count + 3))
+        worth, (level_worth, shortfall, late) = news[:, :-3], news[:, -3:].T
+
+        def step_nodes(nodes: list[int]) -> None:
+            for node in nodes:
+                for layer, scale in self._layers(node, self._weight, iterate):
+                    layer.step(fraction[node], level[node], self._step)
+                    worth[node] += scale * layer.site_worth
+                    level_worth[node] += scale * layer.unclaimed
+                    if number in _SAMPLED:
+                        layer.sample()
+                if iterate.coverage_price[node] or (self._gated[node] and number % _REFRESH_EVERY == 0):
+                    covered = self._coverage[node].value(fraction[node], level[node])
+                    shortfall[node] = level[node] * self._required[node] - covered
+
+        self.share.map(step_nodes, self._batches)
+        late[0] = self.share.late()
+        news = self.share.team.total(news)
+        self._worth, self._level_worth = news[:, :-3], news[:, -3]
+        iterate.coverage_price = np.maximum(0.0, iterate.coverage_price + self._coverage_step * news[:, -2])
+        return bool(news[0, -1])
+
+    def _prove(self, mean: Iterate) -> float:
+        """Maximise the Lagrangian exactly. It overestimates every feasible plan, whatever the multipliers are."""
+        problem = self._problem
+        linear = np.zeros((problem.node_count, problem.site_count + 1))
+
+        def overestimate(node: int) -> None:
+            for layer, scale in self._layers(node, self._weight, mean):
+                linear[node] += scale * np.append(*layer.overestimate())
+
+        self.share.map(overestimate, self._nodes)
+        linear = self.share.team.total(linear)
+        worth, constant = linear[:, :-1], linear[:, -1] - mean.coverage_price * self._required
+        # In an open node, worth * standing * level is at most (worth - moved) * standing + moved * level.
+        positive = worth.clip(0)
+        moved = positive * mean.level_price / (mean.level_price + mean.site_price + 1e-300)
+        worth = np.where(self._open[:, None], positive - moved, worth)
+        constant = np.where(self._open, (constant + moved.sum(axis=1)).clip(0), constant)
+
+        stand, build_cost = worth - self._weight[:, None] * problem.opex, self._build_cost(mean)
+        wait = np.zeros_like(stand)
+        for node in range(problem.node_count - 1, 0, -1):
+            stand[problem.parent[node]] += stand[node]
+            wait[problem.parent[node]] += np.maximum(stand[node] - build_cost[node], wait[node])
+        sites = np.where(problem.existing, stand[0], np.maximum(stand[0] - build_cost[0], wait[0]))
+        terms = np.concatenate([sites, constant, (mean.resource_price * self._capacity).ravel()])
+        return float(terms.sum() + 1e-12 * np.abs(terms).sum())  # The margin covers rounding.
+
+    def _cash(self, mean: Iterate) -> Floats:
+        problem, revenue = self._problem, np.zeros(self._problem.node_count)
+        for node in self._nodes:
+            fraction = mean.earning[node] if self._open[node] else mean.standing[node]
+            revenue[node] = self._revenue[node].value(fraction, mean.level[node])
+        cost = problem.capex * self._built(mean.standing) + problem.opex * mean.standing
+        return self.share.team.total(revenue) - cost.sum(axis=1)
+
+
+def _climb(now: Floats, move: Floats, lowest: np.ndarray | float = 0.0) -> tuple[Floats, Floats]:
+    """Return the projected step, and the point as far again beyond it."""
+    new = np.minimum(np.maximum(now + move, lowest), 1.0)
+    return new, 2 * new - now

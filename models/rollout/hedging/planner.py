@@ -1,0 +1,210 @@
+"""Rounds of progressive hedging, with each consensus repaired into a plan for the whole tree."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from models.rollout.hedging.bundles import Bundling
+from models.rollout.hedging.subproblem import Subproblem
+from models.rollout.plans.annealer import rounded
+from models.rollout.plans.workspace import Workspace
+from models.rollout.problem import BUDGET_TOLERANCE, Flags, Floats
+from models.rollout.rounds import Brief
+from models.rollout.scoreboard import Scoreboard
+from models.rollout.share import Share
+
+Weights = Mapping[int, Floats]
+"""By a bundle's head: its weights in the shared nodes, from the root down."""
+
+_ROUND_ITERATIONS = 30
+_PATIENCE = 12
+"""Iterations for which a site may be disputed before it is pinned."""
+_GROWTH = 1.25
+_PIN_COST = 1e3
+
+
+class Hedger(Protocol):
+    """The iteration itself: averages, weights and their communication."""
+
+    def restart(self, average: Floats | None, weights: Weights | None) -> None:
+        """Set the consensus (N, S) and the weights, where given."""
+
+    def iterate(
+        self, solve: Callable[[int, Floats], Flags], penalty: Floats, after_iteration: Callable[[], Floats | None]
+    ) -> None:
+        """Call `solve(head, cost)` for each bundle, until `after_iteration` returns no next penalty (N,)."""
+
+    def weights(self) -> Weights:
+        """Return the weights of this rank's bundles."""
+
+
+@dataclass(frozen=True)
+class HedgingOptions:
+    seed: int = 0
+    penalty: float = 0.02
+    """The first proximal weight of a round, as a fraction of a site's cost."""
+    warm_start: bool = True
+    iterations: int | None = None
+
+
+@dataclass
+class HedgingRecord:
+    """What the iterations themselves reached."""
+
+    iterations: int = 0
+    rounds: int = 0
+    objective: float | None = None
+    """The best repaired consensus."""
+    disputed_sites: int = 0
+    pinned_sites: int = 0
+
+
+class HedgingPlanner:
+    """Runs on every rank, in step."""
+
+    def __init__(
+        self,
+        share: Share,
+        bundling: Bundling,
+        heads: list[int],
+        hedger: Hedger,
+        options: HedgingOptions,
+        start: Flags | None = None,
+        weights: Weights | None = None,
+        on_iteration: Callable[[HedgingRecord, dict[str, float | None]], None] = lambda *_: None,
+    ) -> None:
+        self._share, self._hedger, self._options, self._on_iteration = share, hedger, options, on_iteration
+        self._start, self._saved_weights = start, weights
+        self._subproblems = {head: Subproblem(share.problem, head, bundling.stage, options.seed) for head in heads}
+        self._shared = np.flatnonzero(share.problem.stage < bundling.stage)
+        self._rng, self._workspace = np.random.default_rng(options.seed), None
+        self.record = HedgingRecord()
+
+    @property
+    def exhausted(self) -> bool:
+        return self._options.iterations is not None and self.record.iterations >= self._options.iterations
+
+    def plan(self, brief: Brief, board: Scoreboard) -> None:
+        share, problem, options = self._share, self._share.problem, self._options
+        self._workspace = workspace = Workspace.reuse(self._workspace, share, brief.pattern)
+        start, average, weights = self._starting_point(brief, board)
+        for subproblem in self._subproblems.values():
+            subproblem.prepare(workspace, brief, start)
+        self._hedger.restart(average, weights)
+        self.record.rounds += 1
+
+        pin, disputed = np.zeros(problem.capex.shape), np.zeros(problem.site_count, bool)
+        disputes, seen = np.zeros(problem.site_count), [b""]
+        best_value, best_plan = -np.inf, start
+
+        def solve(head: int, cost: Floats) -> Flags:
+            subproblem = self._subproblems[head]
+            return subproblem.solve(cost + pin[subproblem.shared], disputed, share.late)
+
+        def after_iteration() -> Floats | None:
+            nonlocal best_value, best_plan
+            votes = self._votes()
+            mean = self._mean(votes)
+            split = (mean > 1e-9) & (mean < 1 - 1e-9)
+            disputed[:] = split.any(axis=0)
+            plan = self._completed(self._consensus(votes, mean), None, 1, disputed)
+            value = board.offer_plan(plan, "progressive hedging")
+            if value > best_value:
+                best_value, best_plan = value, plan
+            self._note(value, disputed, pin)
+            if not disputed.any() or len(seen) >= _ROUND_ITERATIONS or self.exhausted or share.anyone_late():
+                return None
+            # Binary hedging can swing for ever. A state that comes back, or a long dispute, is settled by decree.
+            state = mean[self._shared].tobytes()
+            disputes[:] += disputed * (_PATIENCE / 2 if state in seen[:-1] and state != seen[-1] else 1)
+            seen.append(state)
+            decreed = split & (disputes >= _PATIENCE)
+            pin[decreed] = (_PIN_COST * problem.typical_cost[:, None] * np.where(plan, -1.0, 1.0))[decreed]
+            return options.penalty * _GROWTH ** (len(seen) - 1) * problem.typical_cost
+
+        # With no consensus yet, the bundles' first solves are free of one another.
+        first = options.penalty * problem.typical_cost * (1e-9 if average is None else 1.0)
+        self._hedger.iterate(solve, first, after_iteration)
+
+        for base, other in ((best_plan, board.standing), (board.standing, best_plan)):
+            differs = (base != other).any(axis=0)
+            board.offer_plan(self._completed(base, base, 2 + brief.sweeps // 50, differs), "subtree search")
+
+    def _starting_point(self, brief: Brief, board: Scoreboard) -> tuple[Flags, Floats | None, Weights | None]:
+        problem, first = self._share.problem, self.record.rounds == 0
+        weights = self._saved_weights if first else None
+        if self._options.warm_start:
+            weights = weights or {head: self._dual_weights(brief, head) for head in self._subproblems}
+        if first and self._start is not None:
+            return self._start, 1.0 * self._start, weights
+        if self._options.warm_start:
+            return rounded(problem, brief.fraction, self._rng), brief.fraction, weights
+        return board.standing, None if first else 1.0 * board.standing, weights
+
+    def _dual_weights(self, brief: Brief, head: int) -> Floats:
+        """Return the weights under which the bundle values a standing site as the relaxation of the whole tree does."""
+        problem = self._share.problem
+        path, probability = problem.path_to(head), np.maximum(problem.probability, 1e-12)
+        weights = np.zeros((len(self._subproblems[head].shared), problem.site_count))
+        for row, (node, child) in enumerate(zip(path[:-1], path[1:], strict=True)):
+            mean = brief.inheritance[problem.parent == node].sum(axis=0) / probability[node]
+            weights[row] = brief.inheritance[child] / probability[child] - mean
+        return weights
+
+    def _votes(self) -> dict[int, list[tuple[float, Flags]]]:
+        """Return, for each shared node, every bundle's probability and its sites there."""
+        probability = self._share.problem.probability
+        mine = [
+            (probability[head], sub.shared, sub.standing[: len(sub.shared)]) for head, sub in self._subproblems.items()
+        ]
+        votes: dict[int, list[tuple[float, Flags]]] = {int(node): [] for node in self._shared}
+        for member in self._share.team.gather(mine):
+            for weight, nodes, rows in member:
+                for node, row in zip(nodes, rows, strict=True):
+                    votes[node].append((weight + 1e-12, row))
+        return votes
+
+    def _mean(self, votes: dict[int, list[tuple[float, Flags]]]) -> Floats:
+        mean = np.zeros(self._share.problem.capex.shape)
+        for node, cast in votes.items():
+            mean[node] = np.average([row for _, row in cast], axis=0, weights=[weight for weight, _ in cast])
+        return mean
+
+    def _consensus(self, votes: dict[int, list[tuple[float, Flags]]], mean: Floats) -> Flags:
+        """Follow the most typical bundle in each shared node: unlike a majority vote, its sites fit together."""
+        problem = self._share.problem
+        plan = np.zeros(problem.capex.shape, bool)
+        for node, cast in votes.items():
+            inherited = plan[problem.parent[node]] if node else problem.existing
+            rows = np.array([row for _, row in cast])
+            distance = np.abs(rows - mean[node]).sum(axis=1) + (inherited & ~rows).sum(axis=1)
+            new = np.flatnonzero(rows[distance.argmin()] & ~inherited)
+            new = new[np.argsort(-mean[node, new], kind="stable")][: problem.build_limit[node]]
+            plan[node] = inherited
+            plan[node, new[np.cumsum(problem.capex[node, new]) <= problem.budget[node] * (1 + BUDGET_TOLERANCE)]] = True
+        return plan
+
+    def _completed(self, plan: Flags, start: Flags | None, sweeps: int, focus: Flags) -> Flags:
+        """Keep the plan's shared nodes, and let each bundle rework its own from `start` or its last solution."""
+        own = np.zeros(plan.shape)
+        for sub in self._subproblems.values():
+            rows = sub.standing[len(sub.shared) :] if start is None else start[sub.own]
+            own[sub.own] = sub.complete(plan, rows, sweeps, focus, self._share.late)
+        completed = self._share.team.total(own) > 0
+        completed[self._shared] = plan[self._shared]
+        return completed
+
+    def _note(self, value: float, disputed: Flags, pin: Floats) -> None:
+        record, feasible = self.record, bool(np.isfinite(value))
+        record.iterations += 1
+        record.disputed_sites, record.pinned_sites = int(disputed.sum()), int(pin.any(axis=0).sum())
+        if feasible and (record.objective is None or value > record.objective):
+            record.objective = value
+        row = {
+            "round": record.rounds,
+            "objective": value if feasible else None,
+            "disputed_sites": record.disputed_sites,
+        }
+        self._on_iteration(record, row)

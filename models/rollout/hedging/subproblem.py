@@ -1,0 +1,61 @@
+"""One bundle's roll-out, with the costs that progressive hedging adds in the shared nodes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from models.rollout.hedging.bundles import bundle_nodes
+from models.rollout.plans.annealer import Annealer
+from models.rollout.plans.workspace import Workspace
+from models.rollout.problem import Flags, Floats, RolloutProblem
+from models.rollout.rounds import Brief
+
+
+class Subproblem:
+    """Its rows are the shared nodes from the root down, and then the bundle's own nodes."""
+
+    def __init__(self, problem: RolloutProblem, head: int, stage: int, seed: int) -> None:
+        self._problem, self.head, self._rng = problem, head, np.random.default_rng([seed, head])
+        self.nodes = bundle_nodes(problem, head)
+        self.shared = self.nodes[problem.stage[self.nodes] < stage]
+        self.own = self.nodes[len(self.shared) :]
+        self.standing = np.tile(problem.existing, (len(self.nodes), 1))
+
+    def prepare(self, workspace: Workspace, brief: Brief, start: Flags) -> None:
+        self._workspace, self._brief, self.standing = workspace, brief, start[self.nodes]
+        self._price: Floats | None = None
+
+    def _annealer(self, nodes: np.ndarray, existing: Flags, stand_cost: Floats | None = None) -> Annealer:
+        probability, brief, workspace = self._problem.probability, self._brief, self._workspace
+        # Given the bundle, a shared node is certain, and an own node has its conditional probability.
+        given = np.maximum(np.maximum(probability[nodes], probability[self.head]), 1e-12)
+        terms = workspace.terms(nodes, brief.node_weight[nodes] / given, existing)
+        if stand_cost is not None:
+            terms.stand_cost[: len(stand_cost)] += stand_cost
+        annealer = Annealer(workspace.ledger, terms, workspace.neighbours, self._rng)
+        annealer.set_prices(brief.limit_price[nodes] / given, brief.coverage_price[nodes] / given)
+        return annealer
+
+    def solve(self, stand_cost: Floats, disputed: Flags, stop: Callable[[], bool]) -> Flags:
+        """Return the shared nodes' sites. A round's first solve anneals; later ones rework the disputed sites."""
+        annealer = self._annealer(self.nodes, self._problem.existing, stand_cost)
+        if self._price is None:
+            self.standing, self._price = annealer.improve(self.standing, self._brief.sweeps, stop), annealer.price
+        else:
+            annealer.price[:] = self._price
+            annealer.start_from(self.standing)
+            annealer.settle()
+            annealer.descend(3, stop, disputed, spread=0.0)
+            self.standing = annealer.draft.standing
+        return self.standing[: len(self.shared)]
+
+    def complete(self, plan: Flags, start: Flags, sweeps: int, focus: Flags, stop: Callable[[], bool]) -> Flags:
+        """Return the own nodes' sites below the plan's shared nodes, improved from `start`."""
+        if not len(self.own):
+            return start
+        inherited = plan[self.shared[-1]]
+        annealer = self._annealer(self.own, inherited)
+        annealer.start_from(start | inherited)
+        annealer.settle()
+        annealer.descend(sweeps, stop, focus)
+        return annealer.draft.standing

@@ -1,0 +1,118 @@
+"""The order of work that `search` and `ph` share: rounds of proving and of planning, with growing effort.
+
+Work is counted, never timed, so a solve is repeatable until the deadline cuts it short.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from models.rollout.bound.branching import Branch, Prover
+from models.rollout.exact import enumerate_plans, is_enumerable
+from models.rollout.operation import Mode
+from models.rollout.problem import Flags, Floats, Ints
+from models.rollout.scoreboard import Scoreboard
+from models.rollout.share import Share
+
+FIRST_SWEEPS, MOST_SWEEPS = 60, 1000
+_MOST_WINDOWS = 12
+_PATIENCE = 12
+"""Rounds in which the gap does not shrink by a hundredth of itself, before the solve ends."""
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What a planner is asked for in one round, and what the relaxation suggests."""
+
+    pattern: Ints
+    sweeps: int
+    node_weight: Floats
+    fraction: Floats
+    """(N, S) The relaxation's plan."""
+    inheritance: Floats
+    """(N, S) What it is worth to a node that a site stands in its parent."""
+    limit_price: Floats
+    """(N,)"""
+    coverage_price: Floats
+    """(N,)"""
+
+
+class Planner(Protocol):
+    exhausted: bool
+    """Whether its iteration limit is reached."""
+
+    def plan(self, brief: Brief, board: Scoreboard) -> None:
+        """Look for plans, and offer them to the board."""
+
+
+def finish_exactly(share: Share, board: Scoreboard) -> bool:
+    if not is_enumerable(share.problem):
+        return False
+    optimum = board.offer_plan(enumerate_plans(share), "enumeration")
+    if np.isfinite(optimum):
+        board.offer_bound(optimum, "enumeration")
+    return board.closed
+
+
+def run_rounds(
+    share: Share, planner: Planner, board: Scoreboard, unreachable: Flags, most_rounds: int | None = None
+) -> None:
+    """Go on until the gap is closed, time is up, the planner is exhausted, or nothing improves any more."""
+    prover = Prover(share, unreachable)
+    tried: set[bytes] = set()
+    open_amounts: list[float] = []
+    next_planning = idle_plannings = 0
+    while most_rounds is None or len(open_amounts) < most_rounds:
+        number = len(open_amounts)
+        for _ in range(_MOST_WINDOWS if number else 4):
+            settled = prover.advance(board.objective)
+            board.offer_bound(prover.bound, prover.phase)
+            # A plan that is only the fallback has had no chance yet, however wide a gap was allowed.
+            if (board.closed and number) or share.anyone_late():
+                return
+            if settled:
+                break
+
+        before = board.objective
+        for pattern, branch, is_best in _patterns(share, prover, board):
+            if pattern.tobytes() in tried and not (is_best and number >= next_planning):
+                continue
+            sweeps = min(MOST_SWEEPS, FIRST_SWEEPS << min(number, 10)) if pattern.tobytes() in tried else FIRST_SWEEPS
+            tried.add(pattern.tobytes())
+            planner.plan(_brief(prover, branch, pattern, sweeps), board)
+            if board.closed or planner.exhausted or share.anyone_late():
+                return
+        if number >= next_planning:
+            # Once plans stop improving, the time is better spent on the bound.
+            gained = board.objective - before > 0.02 * (board.bound - board.objective)
+            idle_plannings = 0 if gained else idle_plannings + 1
+            next_planning = number + 1 + min(idle_plannings, 4)
+        open_amounts.append(board.bound - board.objective)
+        if number >= _PATIENCE and open_amounts[-1] > 0.99 * open_amounts[-1 - _PATIENCE]:
+            return
+
+
+def _patterns(share: Share, prover: Prover, board: Scoreboard) -> list[tuple[Ints, Branch, bool]]:
+    """Return the patterns worth planning for, each with the branch that guides it: the best plan's comes last."""
+    wishes = [(branch, branch.mean.level > 0.5) for branch in prover.branches[:3]]
+    # The relaxation overrates coverage, so a later start is often the one that can be built.
+    cautious = (prover.branches[0].mean.level > 0.98) & (prover.branches[0].mean.coverage_price == 0)
+    wishes.append((prover.branches[0], cautious))
+    best = board.evaluation.operating
+    nearest = min(prover.branches, key=lambda branch: float(np.abs(branch.mean.level - best).sum()))
+    chosen = {}
+    for branch, operating in [*wishes, (nearest, best)] if board.plan_phase != "fallback" else wishes[::-1]:
+        pattern = share.pattern(operating, ~operating)
+        chosen[pattern.tobytes()] = pattern, branch
+    return [(*entry, key == pattern.tobytes()) for key, entry in chosen.items()]
+
+
+def _brief(prover: Prover, branch: Branch, pattern: Ints, sweeps: int) -> Brief:
+    relaxation, mean = prover.relaxation, branch.mean
+    # Scenarios that carry no weight under a pure tail objective would otherwise be planned at random.
+    weight = 0.98 * relaxation.scenario_weights.node_weight + 0.02 * relaxation.share.problem.probability
+    coverage_price = mean.coverage_price * (pattern == Mode.STARTS)
+    return Brief(
+        pattern, sweeps, weight, mean.standing, relaxation.inheritance(mean), mean.resource_price[0], coverage_price
+    )
