@@ -1,0 +1,104 @@
+"""What a study and a prepared instance share: the solve, and the lines and figures that close it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.rollout.evaluate import tail_mean
+from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.result import RolloutResult
+from models.solving import relative_gap
+from pipeline.kind import Outcome, RunContext
+from pipeline.kinds.rollout.wording import money
+from pipeline.readers.problems import counted, listed
+from pipeline.rollout_solve.instance import save_instance
+from pipeline.rollout_solve.settings import RolloutSolveSettings
+from pipeline.rollout_solve.solve import solve_rollout
+
+INSTANCE = "instance.npz"
+GAP_TOLERANCE = 1e-9
+
+
+def store_and_solve(
+    problem: RolloutProblem, settings: RolloutSolveSettings, context: RunContext, start: Flags | None = None
+) -> RolloutResult:
+    """Write the instance first, so that a killed run's checkpoint can be verified against it."""
+    save_instance(problem, context.folder / INSTANCE)
+    return context.step("solve", solve_rollout, problem, settings, context, start)
+
+
+def plan_outcome(
+    problem: RolloutProblem,
+    result: RolloutResult,
+    settings: RolloutSolveSettings,
+    site_id: Sequence[str],
+    currency: str = "",
+) -> Outcome:
+    """Return the envelope with what to build now, what that is worth and what could be lost."""
+    evaluation, probability = result.evaluation, problem.probability[problem.leaves]
+    now = [site_id[site] for site in np.flatnonzero(problem.built(result.standing)[0])]
+    at_end, values = result.standing[problem.leaves].sum(axis=1), evaluation.scenario_value
+    gap = relative_gap(result.objective, result.bound)
+    plan: dict[str, Any] = {
+        "build_now": now,
+        "capex_now": evaluation.capex[0],
+        "coverage_now": evaluation.coverage[0],
+        "worst_value": values.min(),
+        "best_value": values.max(),
+        "tail": problem.risk.tail,
+        "tail_value": tail_mean(values, probability, problem.risk.tail),
+        "risk_weight": problem.risk.weight,
+        "loss_probability": probability[values < 0].sum(),
+        "fewest_sites": at_end.min(),
+        "most_sites": at_end.max(),
+        "expected_sites": probability @ at_end,
+    }
+    proof = f"No plan exceeds {money(result.bound, currency)}" + ("." if gap is None else f": the gap is {gap:.2%}.")
+    value = f"Expected value: {money(evaluation.expected_value, currency)}."
+    if problem.risk.weight:
+        value += f" Weighted for risk: {money(result.objective, currency)}."
+    headline = [
+        f"Build now: {counted(len(now), 'site')} for {money(plan['capex_now'], currency)} ({listed(now)})."
+        if now
+        else "Build now: nothing.",
+        f"{value} {proof}",
+        f"At the horizon {_span(f'{at_end.min():,}', f'{at_end.max():,}')} of {problem.site_count:,} sites stand, "
+        f"and the value is {_span(money(values.min(), currency), money(values.max(), currency))} over "
+        f"{counted(len(values), 'scenario')}. The probability of a loss is {plan['loss_probability']:.0%}.",
+    ]
+    return Outcome(
+        status="optimal" if gap is not None and gap <= settings.gap + GAP_TOLERANCE else "feasible",
+        method=settings.method,
+        objective=result.objective,
+        bound=result.bound if np.isfinite(result.bound) else None,
+        headline=headline,
+        details={
+            "expected_value": evaluation.expected_value,
+            "plan": plan,
+            "plan_phase": result.plan_phase,
+            "bound_phase": result.bound_phase,
+            **result.details,
+        },
+    )
+
+
+def _span(low: str, high: str) -> str:
+    return low if low == high else f"{low} to {high}"
+
+
+def extended(
+    outcome: Outcome,
+    details: Mapping[str, Any],
+    tables: Mapping[str, pd.DataFrame],
+    headline: Sequence[str] = (),
+) -> Outcome:
+    """Return the outcome with a further step's results added."""
+    return replace(
+        outcome,
+        details={**outcome.details, **details},
+        tables={**outcome.tables, **tables},
+        headline=[*outcome.headline, *headline],
+    )

@@ -1,0 +1,62 @@
+"""Checking a run folder's plan, and what the folder says about it, against a problem."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from models.rollout.evaluate import Evaluation, evaluate
+from models.rollout.problem import Flags, RolloutProblem
+from pipeline.exports.tables import read_csv
+from pipeline.kind import Verification
+from pipeline.kinds.rollout.plan_tables import node_table, read_plan, summed_from_root
+from pipeline.runs.record import open_run
+
+RELATIVE_TOLERANCE = 1e-6
+
+
+def check_plan(problem: RolloutProblem, folder: Path, site_id: Sequence[str]) -> tuple[Flags, Verification]:
+    """Return the plan that plan.csv holds, with its value on this problem and all that is wrong with the folder."""
+    builds, violations = read_plan(folder, problem.node_count, site_id)
+    times_built = summed_from_root(problem.parent, builds.astype(np.float64)) + problem.existing
+    violations += [
+        f"node {node} builds site {site_id[site]}, which already stands"
+        for node, site in zip(*np.nonzero((builds > 0) & (times_built > 1)), strict=True)
+    ]
+    standing = times_built > 0
+    evaluation = evaluate(problem, standing)
+    violations += evaluation.violations
+    violations += differences(folder / "nodes.csv", node_table(problem, standing, evaluation))
+    violations += _bound_faults(folder, evaluation)
+    checked = [
+        f"{builds.sum():,} builds in {problem.node_count:,} nodes: no site is built twice",
+        "build limits, capex budgets and the coverage rule in every node",
+        "cash flow and coverage in nodes.csv",
+    ]
+    return standing, Verification(evaluation.objective, checked, violations)
+
+
+def differences(path: Path, expected: pd.DataFrame) -> list[str]:
+    """Name each numeric column in which a table with one row per node differs from what was recomputed."""
+    stored = read_csv(path)
+    if len(stored) != len(expected):
+        return [f"{path.name} has {len(stored):,} nodes, where the inputs give {len(expected):,}"]
+    faults = []
+    for name in expected.columns:
+        if name not in stored:
+            faults.append(f"{path.name} has no column {name}")
+            continue
+        said, found = pd.to_numeric(stored[name], errors="coerce").to_numpy(float), expected[name].to_numpy(float)
+        wrong = ~np.isclose(said, found, rtol=RELATIVE_TOLERANCE, atol=1e-9 * np.abs(found).max())
+        if wrong.any():
+            node = wrong.argmax()
+            faults.append(f"{path.name} gives node {node} the {name} {said[node]:.10g}, but it is {found[node]:.10g}")
+    return faults
+
+
+def _bound_faults(folder: Path, evaluation: Evaluation) -> list[str]:
+    bound, value = open_run(folder).summary.get("bound"), evaluation.objective
+    if isinstance(bound, int | float) and not evaluation.violations and bound < value - RELATIVE_TOLERANCE * abs(value):
+        return [f"the bound {bound:.10g} is below the plan's value {value:.10g}"]
+    return []

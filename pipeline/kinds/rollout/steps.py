@@ -1,0 +1,65 @@
+"""The order of a roll-out run's steps."""
+
+from models.rollout.presolve import presolve_table
+from models.rollout.result import RolloutResult
+from pipeline.kind import Outcome, RunContext
+from pipeline.kinds.rollout.handover import planned_network, planned_rollout
+from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve
+from pipeline.kinds.rollout.outputs import write_outputs
+from pipeline.kinds.rollout.preparation import Preparation, prepare
+from pipeline.kinds.rollout.study import RolloutStudy
+
+__all__ = ["conclude", "prepare", "run"]
+
+
+def run(study: RolloutStudy, context: RunContext) -> Outcome:
+    prepared = prepare(study, context)
+    return conclude(study, prepared, store_and_solve(prepared.problem, study.solve, context), context)
+
+
+def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, context: RunContext) -> Outcome:
+    """Write the plan, and run the steps that build on it. A run that was told to stop skips those."""
+    inputs, problem = prepared.inputs, prepared.problem
+    population, currency = inputs.city.population, study.economics.currency
+    figures, tables = context.step("write the plan", write_outputs, study, prepared, result, context.folder)
+    outcome = extended(
+        plan_outcome(problem, result, study.solve, inputs.network.site_id, currency),
+        figures | {"presolve": presolve_table(problem, population.rows * population.columns, len(population.x))},
+        tables,
+    )
+    if not problem.built(result.standing).any() and not context.stop.is_set():
+        context.warn("The plan builds no site. Check traffic.initial_mb, the prices in [economics] and the limits.")
+
+    if not context.stop.is_set():
+        from pipeline.node_yield.step import solve_node_yield
+
+        network = planned_network(prepared, result.standing, result.evaluation.operating)
+        shared = context.step("yield", solve_node_yield, network, study.node_yield, context.folder, context.stop)
+        for warning in shared.warnings:
+            context.warn(warning)
+        outcome = extended(outcome, {"yield": shared.summary}, shared.tables, shared.headline)
+
+    if study.backhaul and not context.stop.is_set():
+        from pipeline.rollout_backhaul.step import plan_backhaul
+
+        planned = planned_rollout(prepared, result.standing, result.evaluation)
+        links = context.step("backhaul", plan_backhaul, study.backhaul, planned, study.solve, context)
+        outcome = extended(outcome, {"backhaul": links.details}, links.tables, links.headline)
+
+    if study.analysis.enabled and not context.stop.is_set():
+        from pipeline.analysis.step import analyse_rollout
+
+        found = context.step(
+            "analysis",
+            analyse_rollout,
+            problem,
+            result,
+            study.analysis,
+            context,
+            scenarios=inputs.scenarios,
+            market=prepared.market,
+            seed=study.solve.seed,
+            solve_time_limit=study.solve.time_limit,
+        )
+        outcome = extended(outcome, {"analysis": found.summary}, found.tables, found.headline)
+    return outcome

@@ -1,0 +1,52 @@
+"""The roll-out study's schema."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from pipeline.analysis.settings import AnalysisSettings
+from pipeline.kinds.rollout.business_settings import (
+    CoverageSettings,
+    EconomicsSettings,
+    HorizonSettings,
+    LimitSettings,
+    MarketSettings,
+    RiskSettings,
+    UpgradeSettings,
+)
+from pipeline.kinds.rollout.radio_settings import RadioSettings
+from pipeline.node_yield.settings import NodeYieldSettings
+from pipeline.readers.settings import AreaSettings, PopulationSource, SiteSource, TableSource
+from pipeline.rollout_backhaul.settings import BackhaulSection
+from pipeline.rollout_solve.settings import RolloutSolveSettings
+from pipeline.settings import Study
+from pipeline.traffic.settings import TrafficSettings, TreeSettings
+
+
+class RolloutStudy(Study):
+    """Which candidate sites to build at each node of a traffic scenario tree."""
+
+    kind: Literal["rollout"] = Field(default="rollout", description="The kind of study.")
+    sites: SiteSource = Field(description="The candidate sites.")
+    population: PopulationSource = Field(description="Where people live.")
+    area: AreaSettings = AreaSettings()
+    built: TableSource | None = Field(
+        default=None, description="A table whose `site_id` column lists the sites that have been built by now."
+    )
+    radio: RadioSettings = RadioSettings()
+    upgrades: UpgradeSettings = UpgradeSettings()
+    traffic: TrafficSettings = TrafficSettings()
+    tree: TreeSettings = TreeSettings()
+    market: MarketSettings = MarketSettings()
+    economics: EconomicsSettings = EconomicsSettings()
+    limits: LimitSettings = LimitSettings()
+    coverage: CoverageSettings = CoverageSettings()
+    risk: RiskSettings = RiskSettings()
+    horizon: HorizonSettings = HorizonSettings()
+    solve: RolloutSolveSettings = RolloutSolveSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+    node_yield: NodeYieldSettings = NodeYieldSettings()
+    backhaul: BackhaulSection | None = Field(default=None, description="If present, plan microwave backhaul too.")
+
+
+STUDY = RolloutStudy

@@ -1,0 +1,104 @@
+"""Recomputing a roll-out run from its raw inputs, without the cache and without the solver."""
+
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.radio.recount import recount_residents
+from models.rollout.evaluate import Evaluation, evaluate, tail_mean
+from models.rollout.problem import COVERAGE_TOLERANCE, Flags, Floats
+from pipeline.kind import Verification
+from pipeline.kinds.rollout.handover import planned_network, planned_rollout
+from pipeline.kinds.rollout.outcome import INSTANCE
+from pipeline.kinds.rollout.plan_checks import RELATIVE_TOLERANCE, check_plan, differences
+from pipeline.kinds.rollout.preparation import Preparation, prepare
+from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.rollout_solve.checkpoint import verify_checkpoint
+from pipeline.rollout_solve.instance import load_instance
+from pipeline.runs.context import DirectContext
+from pipeline.runs.record import open_run
+from scenarios.errors import InputError
+
+__all__ = ["verify", "verify_checkpoint"]
+
+
+def verify(study: RolloutStudy, folder: Path) -> Verification:
+    """Value plan.csv three ways, which must agree: pixel by pixel, on a fresh problem and on the stored instance."""
+    summary = open_run(folder).summary
+    prepared = prepare(study, DirectContext(folder), _day_of_reading(summary))
+    inputs, problem, tree = prepared.inputs, prepared.problem, prepared.inputs.scenarios.tree
+    standing, found = check_plan(problem, folder, inputs.network.site_id)
+    evaluation = evaluate(problem, standing)
+    value = _pixel_value(study, prepared, standing)
+
+    violations = list(found.violations)
+    expected_tree = pd.DataFrame({"parent": tree.parent, "probability": tree.probability, "traffic": tree.traffic})
+    violations += differences(folder / "tree.csv", expected_tree)
+    if not _agree(value, evaluation.objective):
+        violations.append(f"the plan is worth {value:.10g} by pixels, but {evaluation.objective:.10g} by classes")
+    stored = load_instance(folder / INSTANCE)
+    if stored.capex.shape != standing.shape or not _agree(value, evaluate(stored, standing).objective):
+        violations.append(f"{INSTANCE} is not the problem that the inputs give")
+    checked = [
+        "the scenario tree, built again from its inputs and seed",
+        f"the plan's value over {len(inputs.network.residents):,} pixels, with each cell's load computed afresh",
+        *found.checked,
+        f"the same value on {INSTANCE}",
+    ]
+    for later in _later_steps(study, prepared, standing, evaluation, folder, summary):
+        checked += later.checked
+        violations += later.violations
+    return replace(found, objective=value, checked=checked, violations=violations)
+
+
+def _day_of_reading(summary: dict[str, Any]) -> date:
+    """An in-service date that has passed since the run must not turn a candidate into an existing site."""
+    try:
+        return date.fromisoformat(summary["inputs"]["read_on"])
+    except (KeyError, TypeError, ValueError):
+        raise InputError("summary.json has lost inputs.read_on. Restore the file, or run the study again.") from None
+
+
+def _agree(first: float, second: float) -> bool:
+    return bool(np.isclose(first, second, rtol=RELATIVE_TOLERANCE, atol=1e-6))
+
+
+def _pixel_value(study: RolloutStudy, prepared: Preparation, standing: Flags) -> float:
+    """Return the objective without thresholds, classes or the problem's arrays."""
+    inputs, terms, tree = prepared.inputs, prepared.inputs.terms, prepared.inputs.scenarios.tree
+    stage = tree.stage
+    kbps = tree.traffic * terms.kbps_per_mb * terms.load_factor[stage]
+    covered, served = recount_residents(inputs.network, standing, kbps)
+    operating = covered / inputs.network.residents.sum() >= terms.coverage_required[stage] - COVERAGE_TOLERANCE
+    gigabytes = served * operating * study.market.share * tree.traffic / 1000 * 12 * tree.duration
+    new = standing & ~np.vstack([inputs.existing, standing[tree.parent[1:]]])
+    cost = (new @ inputs.capex + standing @ inputs.opex * tree.duration) * terms.cost_index[stage]
+    cash: Floats = (gigabytes * terms.price_per_gb[stage] - cost) / (1 + study.economics.interest) ** tree.year
+    values, probability = cash[tree.scenario_nodes].sum(axis=1), tree.probability[tree.leaves]
+    worst = tail_mean(values, probability, study.risk.tail)
+    return float((1 - study.risk.weight) * probability @ values + study.risk.weight * worst)
+
+
+def _later_steps(
+    study: RolloutStudy,
+    prepared: Preparation,
+    standing: Flags,
+    evaluation: Evaluation,
+    folder: Path,
+    summary: dict[str, Any],
+) -> list[Verification]:
+    """Verify yield and backhaul. Only an interrupted run may lack them."""
+    from pipeline.node_yield.verify import verify_node_yield
+    from pipeline.rollout_backhaul.verify import verify_backhaul
+
+    complete, found = summary.get("status") != "interrupted", []
+    if complete or "yield" in summary:
+        network = planned_network(prepared, standing, evaluation.operating)
+        found.append(verify_node_yield(network, study.node_yield, folder))
+    if study.backhaul and (complete or "backhaul" in summary):
+        found.append(verify_backhaul(study.backhaul, planned_rollout(prepared, standing, evaluation), folder))
+    return found
