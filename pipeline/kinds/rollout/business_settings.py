@@ -40,8 +40,8 @@ class EconomicsSettings(Section):
     """The `[economics]` table. All money is in one currency, at the prices of year 0."""
 
     currency: str = Field(default="EUR", max_length=12, description="The name shown beside money.")
-    price_per_gb: Money = Field(default=200.0, description="Revenue per gigabyte served in year 0.")
-    price_fall: float = Field(default=0.5, ge=-1, le=0.99, description="The fraction by which that price falls a year.")
+    price_per_gb: Money = Field(default=1000.0, description="Revenue per gigabyte served in year 0.")
+    price_fall: float = Field(default=0.6, ge=-1, le=0.99, description="The fraction by which that price falls a year.")
     interest: float = Field(default=0.2, ge=0, le=1, description="Risk-adjusted interest as a fraction a year.")
     capex: Money = Field(default=100_000.0, description="Cost of building a site whose row gives none.")
     opex: Money = Field(default=15_000.0, description="Yearly cost of a standing site whose row gives none.")

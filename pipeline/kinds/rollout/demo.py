@@ -31,9 +31,6 @@ file = "population.tif"
 file = "history.csv"
 mb_per_unit = 1
 
-[tree]
-nodes = 20
-
 [limits]
 build_limit = {build_limit}
 
