@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from models.backhaul.cutsets import crossing_arcs, crossing_demand, tightest_cut
-from models.backhaul.formulation import Joint
+from models.backhaul.fading import Joint
 from models.backhaul.problem import BackhaulProblem, Goal
 from models.backhaul.routing import Router
 from models.backhaul.solve import Search, solve_design

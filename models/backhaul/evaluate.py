@@ -1,6 +1,7 @@
 """The exact cost and reliability of a design, and its reliability in simulation. Shares no code with the solvers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,8 +47,11 @@ class Simulation:
     confidence: float = CONFIDENCE
 
 
-def evaluate(problem: BackhaulProblem, design: Design, goal: Goal, states: FadeStates | None = None) -> Evaluation:
-    """Evaluate a design for independent arcs, or else on the given states."""
+def evaluate(
+    problem: BackhaulProblem, design: Design, goal: Goal, states: FadeStates | None = None, names: Sequence[str] = ()
+) -> Evaluation:
+    """Evaluate a design for independent arcs, or else on the given states. `names` are the nodes', for messages."""
+    names = names or [f"node {node}" for node in range(problem.node_count)]
     catalogue, load = problem.catalogue, design.flow_mbps.sum(axis=0)
     busy = load > IDLE_MBPS
     carries = catalogue.capacity_mbps * (1 + LOAD_TOLERANCE) >= load[:, None]
@@ -61,10 +65,13 @@ def evaluate(problem: BackhaulProblem, design: Design, goal: Goal, states: FadeS
     def misses(probability: Floats | float, target: float) -> np.ndarray:
         return np.asarray(1 - probability > (1 - target) * (1 + OUTAGE_TOLERANCE))
 
-    violations = _routing_faults(problem, design)
-    violations += [f"arc {arc} carries more than its channel can" for arc in np.flatnonzero(availability == 0)]
-    weak = np.flatnonzero(misses(availability, goal.link_reliability) & (availability > 0))
-    violations += [f"arc {arc} misses the reliability asked of each link" for arc in weak]
+    def arcs(chosen: np.ndarray) -> list[str]:
+        return [f"{names[problem.tail[arc]]} to {names[problem.head[arc]]}" for arc in np.flatnonzero(chosen)]
+
+    violations = [f"the flows from {names[source]} do not deliver its demand" for source in _unserved(problem, design)]
+    violations += [f"{arc} carries more than its channel can" for arc in arcs(availability == 0)]
+    weak = arcs(misses(availability, goal.link_reliability) & (availability > 0))
+    violations += [f"{arc} misses the reliability asked of each link" for arc in weak]
     if misses(math.exp(joint), goal.reliability):
         violations.append(f"the reliability is {math.exp(joint):.8g}, below the target of {goal.reliability:.8g}")
     if goal.budget is not None and cost > goal.budget * (1 + 1e-9):
@@ -75,15 +82,15 @@ def evaluate(problem: BackhaulProblem, design: Design, goal: Goal, states: FadeS
     return Evaluation(objective, cost, float(joint), load, mode, availability, tuple(violations))
 
 
-def _routing_faults(problem: BackhaulProblem, design: Design) -> list[str]:
-    faults = []
+def _unserved(problem: BackhaulProblem, design: Design) -> list[int]:
+    unserved = []
     for source, flow in zip(problem.sources, design.flow_mbps, strict=True):
         wanted = problem.demand_mbps[source] * design.carried
         arrived = np.bincount(problem.head, flow, len(wanted)) - np.bincount(problem.tail, flow, len(wanted))
         arrived[source] += wanted.sum()
         if not (flow >= 0).all() or not np.allclose(arrived, wanted, rtol=0, atol=1e-6 * (1 + wanted.sum())):
-            faults.append(f"the flows from node {source} do not deliver its demand")
-    return faults
+            unserved.append(source)
+    return unserved
 
 
 def simulate(availability: Floats, weather: Weather, samples: int, seed: int) -> Simulation:

@@ -8,10 +8,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import product
+from typing import Literal
 
 import numpy as np
-from scipy.spatial.distance import cdist
-from scipy.special import ndtr
 
 from models.backhaul.problem import BackhaulProblem
 from models.backhaul.radio import Floats
@@ -32,10 +31,14 @@ class Weather:
 
     def severities(self, arc_count: int, samples: int, seed: int | tuple[int, ...]) -> Iterator[Floats]:
         """Yield blocks of sampled states, as samples x A."""
+        from scipy.special import ndtr
+
         random, mixing = np.random.default_rng(seed), None
         if self.correlation:
             midpoint = np.zeros((arc_count, 2)) if self.midpoint_km is None else self.midpoint_km
-            matrix = self.correlation * np.exp(-cdist(midpoint, midpoint) / self.range_km)
+            matrix = self.correlation * np.exp(
+                -np.hypot(*(midpoint.T[:, :, None] - midpoint.T[:, None, :])) / self.range_km
+            )
             np.fill_diagonal(matrix, 1 + 1e-9)  # The two directions of a link may otherwise make it singular.
             mixing = np.linalg.cholesky(matrix).T
         block = max(CELLS_AT_ONCE // max(arc_count, 1), 1)
@@ -52,6 +55,8 @@ class FadeStates:
     """(R, A)"""
     probability: Floats
     """(R,)"""
+    samples: int | None = None
+    """How many states were drawn, or None if these are all there are."""
 
     def outage(self, availability: Floats) -> float:
         """Return the probability that some arc fails, if the arcs rely on modes with these (A,) availabilities."""
@@ -88,4 +93,12 @@ def sample_states(problem: BackhaulProblem, weather: Weather, samples: int, seed
             raise InputError(f"{samples:,} samples give too many distinct fade states. Lower [fading] samples.")
     severity, state = np.unique(np.concatenate([states for states, _ in kept]), axis=0, return_inverse=True)
     counts = np.bincount(state.ravel(), np.concatenate([counts for _, counts in kept]), len(severity))
-    return FadeStates(severity, counts / samples)
+    return FadeStates(severity, counts / samples, samples)
+
+
+@dataclass(frozen=True)
+class Joint:
+    """How the probability that all arcs work is modelled. The last two formulations need states."""
+
+    formulation: Literal["independent", "big-m", "no-good"] = "independent"
+    states: FadeStates | None = None

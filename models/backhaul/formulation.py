@@ -6,14 +6,13 @@ would otherwise rule out a single mode.
 """
 
 import math
-from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
 import scipy.sparse as sp
 
-from models.backhaul.fading import FadeStates
+from models.backhaul.fading import FadeStates, Joint
 from models.backhaul.problem import OFF, BackhaulProblem, Design, Goal
 from models.backhaul.radio import Floats, Ints
 from models.mip import Row, compile_model
@@ -23,14 +22,6 @@ MAX_BIG_M_ROWS = 200_000
 MAX_FLOW_VARIABLES = 3_000_000
 RISK_UNITS = 1000.0
 """Risks lie near the solvers' tolerances, so the most that a design can have is scaled to this."""
-
-
-@dataclass(frozen=True)
-class Joint:
-    """How the probability that all arcs work is modelled. The last two formulations need states."""
-
-    formulation: Literal["independent", "big-m", "no-good"] = "independent"
-    states: FadeStates | None = None
 
 
 def modes_in_play(problem: BackhaulProblem, goal: Goal, joint: Joint) -> BackhaulProblem:

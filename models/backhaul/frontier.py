@@ -3,9 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from models.backhaul.formulation import Joint
-from models.backhaul.problem import BackhaulProblem, Goal
-from models.backhaul.solve import Result, Search, solve_design
+from models.backhaul.fading import Joint
+from models.backhaul.problem import BackhaulProblem, Design, Goal
+from models.backhaul.result import Result
+from models.backhaul.solve import Search, solve_design
 
 FIRST_PASS_SHARES = 3
 """A budget may take this many equal shares of the time left, as the tight ones come first and are the hardest."""
@@ -17,6 +18,7 @@ def trace_frontier(
     search: Search,
     joint: Joint | None = None,
     link_reliability: float = 0.0,
+    start: Design | None = None,
     on_point: Callable[[float, Result], None] = lambda budget, result: None,
 ) -> dict[float, Result]:
     """Return a result for each budget, rising.
@@ -33,7 +35,7 @@ def trace_frontier(
                 continue
             goal = Goal("reliability", link_reliability=link_reliability, budget=budget)
             part = search.part(shares / (len(pending) - done - 1 + shares))
-            results[budget] = solve_design(problem, goal, part, joint, known.design, known.bound)
+            results[budget] = solve_design(problem, goal, part, joint, known.design or start, known.bound)
             _pass_on(results, budget)
             on_point(budget, results[budget])
     return results

@@ -9,14 +9,16 @@ import numpy as np
 
 from models.backhaul.cutsets import CutsetSeparator
 from models.backhaul.evaluate import Evaluation, evaluate
-from models.backhaul.formulation import DesignModel, Joint
+from models.backhaul.fading import Joint
+from models.backhaul.formulation import DesignModel
 from models.backhaul.heuristic import fit_channels
 from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design, Goal
 from models.backhaul.radio import Floats
+from models.backhaul.result import Result
 from models.backhaul.routing import Router
 from models.backhaul.weather_cuts import WeatherCuts
 from models.mip import LinearProgram, Point, Program, Row, Solution, SolveOptions, solve
-from models.solving import Deadline, Progress, ProgressSink, ignore_progress, relative_gap
+from models.solving import Deadline, Progress, ProgressSink, ignore_progress
 
 CUT_ROUNDS = 40
 SMALL_CUTS = 100
@@ -39,29 +41,6 @@ class Search:
     def part(self, fraction: float) -> "Search":
         """Return a silent search for a side question, with this fraction of the time that is left."""
         return replace(self, deadline=self.deadline.share(fraction), progress=ignore_progress)
-
-
-@dataclass(frozen=True)
-class Result:
-    """The best design, which has passed `evaluate`, and a proved bound on the goal's objective."""
-
-    design: Design | None = None
-    evaluation: Evaluation | None = None
-    bound: float | None = None
-    infeasible: bool = False
-    """Whether it is proved that there is no design."""
-    cuts: int = 0
-
-    @property
-    def objective(self) -> float | None:
-        return self.evaluation.objective if self.evaluation else None
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
-
-    def within(self, gap: float) -> bool:
-        return self.gap is not None and self.gap <= gap + 1e-6
 
 
 def solve_design(

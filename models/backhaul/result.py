@@ -1,0 +1,30 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass
+
+from models.backhaul.evaluate import Evaluation
+from models.backhaul.problem import Design
+from models.solving import relative_gap
+
+
+@dataclass(frozen=True)
+class Result:
+    """The best design, which has passed `evaluate`, and a proved bound on the goal's objective."""
+
+    design: Design | None = None
+    evaluation: Evaluation | None = None
+    bound: float | None = None
+    infeasible: bool = False
+    """Whether it is proved that there is no design."""
+    cuts: int = 0
+
+    @property
+    def objective(self) -> float | None:
+        return self.evaluation.objective if self.evaluation else None
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    def within(self, gap: float) -> bool:
+        return self.gap is not None and self.gap <= gap + 1e-6

@@ -1,0 +1,118 @@
+"""Reading a backhaul study into its problem."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.backhaul.fading import Joint, Weather, enumerate_states, sample_states, state_count
+from models.backhaul.problem import BackhaulProblem, Goal
+from models.backhaul.radio import mode_availability
+from models.mip import check_solver
+from pipeline.kinds.backhaul.network import Network, read_network
+from pipeline.kinds.backhaul.probabilities import read_probabilities
+from pipeline.kinds.backhaul.study import BackhaulStudy
+from pipeline.microwave.catalogue import describe_catalogue, link_budget, read_catalogue
+from pipeline.readers.problems import counted, gather, listed
+from scenarios.errors import InputError
+
+MOST_MBPS = 1e9
+
+
+@dataclass(frozen=True)
+class BackhaulInputs:
+    network: Network
+    arc_link: np.ndarray
+    """(A,) Each arc's link."""
+    problem: BackhaulProblem
+    goal: Goal
+    weather: Weather
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+    @property
+    def arc_names(self) -> list[tuple[str, str]]:
+        """Each arc's link and the node that sends."""
+        link_id, node_id = self.network.link_id, self.network.node_id
+        return [(link_id[link], node_id[tail]) for link, tail in zip(self.arc_link, self.problem.tail, strict=True)]
+
+
+def read_inputs(study: BackhaulStudy) -> BackhaulInputs:
+    network, catalogue, _ = gather(
+        lambda: read_network(study.network),
+        lambda: read_catalogue(study.radio, "radio"),
+        lambda: check_solver(study.solve.solver),
+    )
+    if (total := network.demand_mbps.sum()) > MOST_MBPS:
+        raise InputError(f"[network]: the demands sum to {total:.3g} Mbit/s. Check their unit, and set demand_scale.")
+    link, backwards = np.nonzero(np.column_stack([np.ones_like(network.one_way), ~network.one_way]))
+    tail, head = network.ends[link, backwards], network.ends[link, 1 - backwards]
+    link_id, length = np.array(network.link_id, object)[link], network.length_km[link]
+    availability = mode_availability(np.nan_to_num(length), catalogue, link_budget(study.radio))
+    notes, warnings, own = list(network.notes), list(network.warnings), np.zeros(len(link), bool)
+    if study.network.probabilities:
+        senders = [network.node_id[node] for node in tail]
+        given, own, table = read_probabilities(study.network.probabilities, catalogue, list(link_id), senders)
+        availability[own] = given[own]
+        notes += [*table.notes, f"Your probabilities are used on {own.sum()} of {counted(len(link), 'arc')}"]
+        warnings += table.warnings
+    if unknown := list(dict.fromkeys(link_id[np.isnan(length) & ~own])):
+        raise InputError(
+            f"[network]: the length of {listed(unknown)} is unknown. Give their nodes a position (with longest_link_km "
+            "if it is in pixels), or the links a length_km or probabilities."
+        )
+    if dead := list(dict.fromkeys(link_id[~availability.any(axis=1) & ~own])):
+        warnings.append(
+            f"No mode has {study.radio.min_fade_margin_db:g} dB of fade margin on {counted(len(dead), 'link')} "
+            f"({listed(dead, 4)}), of up to {np.nanmax(length):,.0f} km. Improve [radio], or set longest_link_km."
+        )
+
+    fading, midpoint = study.fading, (network.xy_km[tail] + network.xy_km[head]) / 2
+    placed = bool(np.isfinite(midpoint).all() and np.isfinite(length).all())
+    if fading.correlation and not placed:
+        warnings.append("Some links have no place on a map, so all links are taken to share the same weather.")
+    model = study.model
+    return BackhaulInputs(
+        network=network,
+        arc_link=link,
+        problem=BackhaulProblem(tail, head, network.demand_mbps, catalogue, availability),
+        goal=Goal(model.objective, model.reliability_target, model.link_reliability, model.budget),
+        weather=Weather(fading.correlation, fading.range_km, midpoint if placed else None),
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+
+
+def joint_model(study: BackhaulStudy, inputs: BackhaulInputs) -> Joint:
+    """Return how the joint probability is modelled. Its samples follow from the study, so a run can be verified."""
+    formulation = study.model.formulation or ("no-good" if study.fading.correlation else "independent")
+    if formulation == "independent":
+        return Joint()
+    if not study.fading.correlation and state_count(inputs.problem) <= study.fading.samples:
+        states = enumerate_states(inputs.problem)
+    else:
+        states = sample_states(inputs.problem, inputs.weather, study.fading.samples, study.solve.seed)
+    return Joint(formulation, states)
+
+
+def describe(study: BackhaulStudy) -> list[str]:
+    inputs = read_inputs(study)
+    network, demand, goal = inputs.network, inputs.problem.demand_mbps, inputs.goal
+    lengths = network.length_km[np.isfinite(network.length_km)]
+    limits = {
+        f"a joint reliability of {goal.reliability:.10g}": goal.reliability,
+        f"a reliability of {goal.link_reliability:.10g} on each link": goal.link_reliability,
+        f"a budget of {goal.budget or 0:,.10g}": goal.budget is not None,
+    }
+    held = " and ".join(text for text, holds in limits.items() if holds) or "no limits"
+    aim = {"cost": "the least cost", "reliability": "the most reliable network", "demand": "the most demand"}
+    return [
+        *inputs.notes,
+        f"{counted(len(network.node_id), 'node')} and {counted(len(network.link_id), 'link')} "
+        f"({counted(inputs.problem.arc_count, 'arc')})"
+        + (f", from {lengths.min():,.1f} to {lengths.max():,.1f} km long" if len(lengths) else ""),
+        f"{counted(np.count_nonzero(demand), 'demand')} of {demand.sum():,.1f} Mbit/s together",
+        f"Radios: {describe_catalogue(inputs.problem.catalogue)}",
+        f"Sought: {aim[goal.objective]}, with {held}",
+        *([f"A frontier over {counted(len(study.frontier.all_budgets), 'budget')}"] if study.frontier else []),
+        *(f"Warning: {warning}" for warning in inputs.warnings),
+    ]

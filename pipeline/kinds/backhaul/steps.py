@@ -1,0 +1,153 @@
+"""A backhaul run: read, design, trace the frontier if asked, and simulate."""
+
+import math
+from dataclasses import asdict, replace
+from typing import Any
+
+import pandas as pd
+
+from models.backhaul.diagnose import explain_infeasible
+from models.backhaul.evaluate import Evaluation, Simulation, simulate
+from models.backhaul.fading import Joint
+from models.backhaul.frontier import trace_frontier
+from models.backhaul.problem import OFF
+from models.backhaul.result import Result
+from models.backhaul.solve import Search, solve_design
+from models.solving import Deadline, Progress
+from pipeline.kind import Outcome, RunContext, Status
+from pipeline.kinds.backhaul import tables as names
+from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
+from pipeline.kinds.backhaul.study import BackhaulStudy
+from pipeline.readers.problems import counted
+from scenarios.errors import InfeasibleError, SolveError
+
+SECONDS_TO_EXPLAIN = 30.0
+"""The most time for finding what is attainable, once a request is proved infeasible."""
+MINUTES_A_YEAR = 525_960
+
+
+def run(study: BackhaulStudy, context: RunContext) -> Outcome:
+    inputs, settings = context.step("read inputs", read_inputs, study), study.solve
+    for warning in inputs.warnings:
+        context.warn(warning)
+    deadline = Deadline.after(settings.time_limit, context.stop)
+    search = Search(
+        deadline, settings.gap, settings.seed, settings.solver, settings.method == "plain", context.progress
+    )
+    joint = joint_model(study, inputs)
+    result = context.step("design", _design, inputs, joint, search, 0.3 if study.frontier else 1.0)
+    design, evaluation = result.design, result.evaluation
+    assert design is not None and evaluation is not None
+
+    simulation = context.step(
+        "simulate", simulate, evaluation.availability, inputs.weather, study.fading.check_samples, settings.seed
+    )
+    if simulation.high < inputs.goal.reliability and joint.states is not None and joint.states.samples:
+        context.warn(
+            f"The design meets the target on the {joint.states.samples:,} sampled fade states, but on fresh ones it "
+            f'reaches only {simulation.reliability:.6f}. Raise [fading] samples, or set formulation = "independent".'
+        )
+    tables = {
+        names.NODES: names.node_table(inputs),
+        names.LINKS: names.link_table(inputs, design, evaluation),
+        names.FLOWS: names.flow_table(inputs, design),
+    }
+    details: dict[str, Any] = {
+        "inputs": {"nodes": inputs.problem.node_count, "arcs": inputs.problem.arc_count},
+        "goal": asdict(inputs.goal),
+        "formulation": joint.formulation,
+        "sampled_states": joint.states.samples if joint.states else None,
+        "cost": evaluation.cost,
+        "carried": design.carried,
+        "reliability": evaluation.reliability,
+        "reliability_if_independent": float(evaluation.availability.prod()),
+        "simulation": asdict(simulation),
+        "arcs_licensed": int((design.channel != OFF).sum()),
+        "bandwidth_mhz": float(tables[names.LINKS]["bandwidth_mhz"].sum()),
+        "cuts": result.cuts,
+    }
+    headline = _headline(study, result, evaluation, simulation, details)
+    if study.frontier:
+        tables |= context.step("frontier", _frontier, study, inputs, joint, search, result)
+        headline.append(_frontier_line(tables[names.FRONTIER]))
+    status: Status = "optimal" if result.within(settings.gap) else "feasible"
+    return Outcome(status, settings.method, evaluation.objective, result.bound, headline, details, tables)
+
+
+def _design(inputs: BackhaulInputs, joint: Joint, search: Search, share_of_time: float) -> Result:
+    part = replace(search, deadline=search.deadline.share(share_of_time))
+    result = solve_design(inputs.problem, inputs.goal, part, joint)
+    if result.design is None and not result.infeasible and not search.deadline.passed and share_of_time < 1:
+        result = solve_design(inputs.problem, inputs.goal, search, joint, known_bound=result.bound)
+    if result.infeasible:
+        brief = Deadline.after(min(max(search.deadline.remaining, 5.0), SECONDS_TO_EXPLAIN), search.deadline.stop)
+        side = replace(search, deadline=brief, plain=False)
+        raise InfeasibleError(explain_infeasible(inputs.problem, inputs.goal, joint, inputs.network.node_id, side))
+    if result.design is None:
+        raise SolveError(
+            "The solve ended before it found a design or proved that there is none. "
+            "Raise the time limit, or relax the budget or the reliability target."
+        )
+    return result
+
+
+def _frontier(
+    study: BackhaulStudy, inputs: BackhaulInputs, joint: Joint, search: Search, main: Result
+) -> dict[str, pd.DataFrame]:
+    assert study.frontier is not None
+    points = trace_frontier(
+        inputs.problem,
+        study.frontier.all_budgets,
+        replace(search, gap=study.frontier.gap),
+        joint,
+        inputs.goal.link_reliability,
+        start=main.design,
+        on_point=lambda budget, _: search.progress(Progress(f"frontier at {budget:g}", main.objective, main.bound)),
+    )
+    return names.frontier_tables(inputs, points, study.frontier.gap)
+
+
+def _percent(probability: float) -> str:
+    """Show enough digits to tell the outage to three figures."""
+    digits = 0 if probability >= 1 else max(1, -math.floor(math.log10(1 - probability)))
+    return f"{100 * probability:.{min(digits, 10)}f} %"
+
+
+def _headline(
+    study: BackhaulStudy, result: Result, evaluation: Evaluation, simulation: Simulation, details: dict[str, Any]
+) -> list[str]:
+    objective, samples = study.model.objective, details["sampled_states"]
+    if result.within(0):
+        proof = "Proved optimal"
+    elif result.bound is None:
+        proof = "No bound was proved"
+    else:
+        limit = {
+            "cost": f"costs under {result.bound:,.6g}",
+            "reliability": f"is more reliable than {_percent(math.exp(min(result.bound, 0)))}",
+            "demand": f"carries over {result.bound:.6g} times the demand",
+        }
+        proof = f"No design {limit[objective]}" + (f" (gap {result.gap:.2%})" if result.gap is not None else "")
+    basis = f"on {samples:,} sampled fade states" if samples else "for independent links"
+    carried = f"{details['carried']:.6g} times the demand" if objective == "demand" else "all demand"
+    return [
+        f"License {details['bandwidth_mhz']:,.6g} MHz on {details['arcs_licensed']} of "
+        f"{counted(details['inputs']['arcs'], 'arc')}, at a cost of {evaluation.cost:,.10g}, to carry {carried}.",
+        f"Reliability: {_percent(evaluation.reliability)} {basis}, or "
+        f"{(1 - evaluation.reliability) * MINUTES_A_YEAR:,.0f} minutes of shortfall a year. On fresh fades: "
+        f"{_percent(simulation.low)} to {_percent(simulation.high)} (95 % confidence).",
+        proof + (" on those states." if samples and result.bound is not None else "."),
+    ]
+
+
+def _frontier_line(frontier: pd.DataFrame) -> str:
+    found = frontier.dropna(subset="reliability")
+    if not len(found):
+        return f"Frontier: no design was found for any of {counted(len(frontier), 'budget')}."
+    settled = frontier["status"].isin(["optimal", "infeasible"]).sum()
+    first, last = found.iloc[0], found.iloc[-1]
+    return (
+        f"Frontier: from {_percent(first['reliability'])} for {first['budget']:,.10g} "
+        f"to {_percent(last['reliability'])} for {last['budget']:,.10g}; {settled} of "
+        f"{counted(len(frontier), 'budget')} settled within the gap."
+    )
