@@ -10,6 +10,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
 from models.mip.program import Floats, Row, stack_rows
+from models.mip.scip_thread import optimize
 from models.mip.search import Search
 from models.mip.solution import Status
 from scenarios.errors import InputError, SolveError
@@ -194,7 +195,7 @@ class _Repair(pyscipopt.Heur):
 
 
 class _Watch(pyscipopt.Eventhdlr):
-    """Passes on solutions and bounds. Running Python here also lets signal handlers set the stop event."""
+    """Passes on solutions and bounds."""
 
     def __init__(self, bridge: _Bridge) -> None:
         self.bridge = bridge
@@ -265,7 +266,7 @@ def branch_and_cut(search: Search, start: Floats | None, priorities: Floats | No
             scip.addSol(bridge.filled(scip.createPartialSol(), start))
         scip.setParam("limits/time", min(search.options.deadline.remaining, scip.infinity()))
         try:
-            scip.optimizeNogil()
+            optimize(scip, search)
         except Exception as error:  # PySCIPOpt raises plain exceptions.
             search.raise_failure()
             raise SolveError(f"SCIP failed: {error}") from error

@@ -1,4 +1,5 @@
 import itertools
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -157,6 +158,17 @@ def test_node_limit_leaves_a_gap(solver):
 def test_callback_errors_reach_the_caller(solver):
     with pytest.raises(ZeroDivisionError):
         solve(knapsacks(1), SolveOptions(solver), lazy=lambda point: 1 / 0)
+
+
+def test_scip_hears_a_stop_request_while_it_is_busy():
+    deadline, program = Deadline(), knapsacks(1, items=150, rows=30)
+
+    def busy(point):
+        deadline.stop.set()
+        time.sleep(0.25)
+
+    solution = solve(program, SolveOptions("scip", deadline, gap=0), cuts=busy, start=np.zeros(150))
+    assert solution.status == "feasible" and solution.bound > solution.objective
 
 
 def test_relaxation_has_duals_in_the_model_s_sense():
