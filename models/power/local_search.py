@@ -7,7 +7,7 @@ import numpy as np
 
 from models.power.links import Links, reachable_revenue
 from models.power.reception import anneal, receive
-from models.power.service import Service, all_off, better, serve_greedily
+from models.power.service import Service, better, serve_greedily
 from models.solving import Deadline
 
 FIRST_MOVES_PER_CHOICE = 10
@@ -19,13 +19,12 @@ WORK_PER_BATCH = 20_000_000
 
 
 def search_powers(
-    links: Links, deadline: Deadline, seed: int, gap: float = 0.0, report: Callable[[Service], None] = lambda best: None
+    links: Links, start: Service, deadline: Deadline, seed: int, gap: float, report: Callable[[Service], None]
 ) -> Service:
     """Anneal in runs of doubling length, until several in a row bring nothing or time is up."""
     random = np.random.default_rng(seed)
-    best = all_off(links)
     top = np.tile(links.top_level, (len(links.link_at), 1))
-    best = better(best, serve_greedily(links, links.levels_mw[top]))
+    best = better(start, serve_greedily(links, links.levels_mw[top]))
     reachable = reachable_revenue(links)
     scale = reachable / top.size
     batch = int(np.clip(WORK_PER_BATCH // (links.link_at.size + links.gain.shape[1]), 20, 5000))

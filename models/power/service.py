@@ -64,6 +64,14 @@ def corrected(links: Links, claimed: Service) -> Service:
     return better(serve_greedily(links, claimed.power_mw), Service.of(links, claimed.power_mw, serving[fits]))
 
 
+def adopted(links: Links, earlier: Service) -> Service:
+    """Return an earlier solve's plan with its powers rounded down to levels, and only the service that then holds."""
+    level = np.minimum(np.searchsorted(links.levels_mw, earlier.power_mw, side="right") - 1, links.top_level)
+    serving = earlier.serving[(earlier.serving >= 0) & (earlier.serving < len(links.receiver))]
+    serving = serving[np.unique(links.receiver[serving], return_index=True)[1]]
+    return corrected(links, Service.of(links, links.levels_mw[level], serving))
+
+
 def reassigned(links: Links, service: Service, deadline: Deadline) -> Service:
     """Improve the assignment for fixed powers where channels are full, by an integer program."""
     usable = np.flatnonzero(holding(links, service.power_mw)) if links.limited else service.serving

@@ -1,7 +1,7 @@
 """The methods of power planning, behind one result."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -15,7 +15,16 @@ from models.power.links import Links, find_links, reachable_revenue
 from models.power.local_search import search_powers
 from models.power.problem import Flags, PowerPlan, PowerProblem
 from models.power.separation import all_levels, joined
-from models.power.service import Service, all_off, as_plan, better, corrected, reassigned, without_idle_transmitters
+from models.power.service import (
+    Service,
+    adopted,
+    all_off,
+    as_plan,
+    better,
+    corrected,
+    reassigned,
+    without_idle_transmitters,
+)
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
 from scenarios.errors import SolveError
 
@@ -63,6 +72,7 @@ class _Standing:
     options: SolveOptions
     best: Service
     bound: float
+    save: Callable[[Service], None]
     claimed: Service | None = None
     claimed_bound: float | None = None
     stages: list[Stage] = field(default_factory=list)
@@ -82,6 +92,7 @@ class _Standing:
     def end_stage(self, name: str, found: Service, deadline: Deadline, *counts: int) -> None:
         if better(self.best, found) is not self.best:
             self.best = without_idle_transmitters(self.links, reassigned(self.links, found, deadline))
+            self.save(self.best)
         began, self.since = self.since, time.monotonic()
         self.stages.append(Stage(name, self.since - began, self.best.revenue, *counts))
         self.report(name)
@@ -89,6 +100,7 @@ class _Standing:
     def prove(self, bound: float | None) -> None:
         if bound is not None and bound >= self.best.revenue * (1 - 1e-6):
             self.bound = min(self.bound, bound)
+            self.report(self.stages[-1].name)
 
 
 def spaced_levels(links: Links, count: int) -> Flags:
@@ -103,13 +115,13 @@ def spaced_levels(links: Links, count: int) -> Flags:
 def _search(standing: _Standing, share: float) -> None:
     options, name = standing.options, "local search"
     allowance = options.deadline.share(share)
-    found = search_powers(
-        standing.links,
-        allowance.share(1 - REASSIGNMENT_SHARE),
-        options.seed,
-        options.gap,
-        lambda best: standing.report(name, best.revenue),
-    )
+
+    def report(best: Service) -> None:
+        standing.save(best)
+        standing.report(name, best.revenue)
+
+    deadline = allowance.share(1 - REASSIGNMENT_SHARE)
+    found = search_powers(standing.links, standing.best, deadline, options.seed, options.gap, report)
     standing.end_stage(name, found, options.deadline.share(REASSIGNMENT_SHARE) if share < 1 else allowance)
 
 
@@ -169,12 +181,15 @@ def plan_powers(
     local_search: bool = True,
     level_counts: Sequence[int] = (2, 4, 6),
     progress: ProgressSink = ignore_progress,
+    start: Service | None = None,
+    save: Callable[[Service], None] = lambda best: None,
 ) -> PowerResult:
-    """Return a checked plan and a proved bound."""
+    """Return a checked plan and a proved bound. `save` gets better plans, which a later solve can `start` from."""
     indexed = method in ("wplan", "pi")
     options = SolveOptions(solver, deadline or Deadline(), gap, seed, progress)
     links = find_links(problem)
-    standing = _Standing(links, options, all_off(links), reachable_revenue(links))
+    first = all_off(links) if start is None else adopted(links, start)
+    standing = _Standing(links, options, first, reachable_revenue(links), save)
     if method == "search" or (indexed and local_search):
         _search(standing, SEARCH_SHARE if indexed and standing.can_build_model(1 - SEARCH_SHARE) else 1.0)
     if indexed:

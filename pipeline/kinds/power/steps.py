@@ -21,6 +21,7 @@ def _solve(inputs: PowerInputs, settings: PowerSolve, context: RunContext) -> "P
     deadline = Deadline.after(settings.time_limit, context.stop)
     # Loading the compiler and Pyomo is start-up, which the time limit includes.
     from models.power.solve import plan_powers
+    from pipeline.kinds.power import checkpoint
 
     return plan_powers(
         inputs.problem,
@@ -32,6 +33,8 @@ def _solve(inputs: PowerInputs, settings: PowerSolve, context: RunContext) -> "P
         local_search=settings.local_search,
         level_counts=settings.level_counts,
         progress=context.progress,
+        start=checkpoint.load(context.folder, inputs.problem) if context.resume else None,
+        save=lambda best: checkpoint.save(context.folder, best),
     )
 
 

@@ -87,6 +87,16 @@ def edited(wimax_run, tmp_path, name, edit):
     return folder
 
 
+def test_resume_starts_from_the_saved_plan(wimax_run, tmp_path):
+    folder = shutil.copytree(wimax_run.folder, tmp_path / "copy")
+    no_time = load_study(EXAMPLES / "wimax.toml", {"solve.time_limit": 1e-9, "solve.local_search": False})
+    assert execute(no_time, RunOptions(tmp_path / "fresh")).summary["objective"] == 0
+    assert execute(no_time, RunOptions(folder, resume=True)).summary["objective"] == wimax_run.summary["objective"]
+    (folder / "checkpoint/powers.npz").write_text("damaged")
+    with pytest.raises(InputError, match="overwrite"):
+        execute(no_time, RunOptions(folder, resume=True))
+
+
 def claim(state):
     def edit(points):
         nearest = {"covered": True, "site_id": "Market", "frequency": 1, "profile": 1}
