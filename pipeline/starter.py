@@ -19,7 +19,7 @@ from pipeline.readers.positions import POSITION_COLUMNS, position_columns
 from pipeline.readers.problems import gather, listed
 from pipeline.readers.rasters import is_raster
 from pipeline.readers.settings import TableFormat
-from pipeline.readers.sites import SITE_COLUMNS
+from pipeline.readers.sites import SITE_COLUMNS, settle_service_columns
 from pipeline.readers.table import read_cells, typed
 from pipeline.settings import Section
 from pipeline.study import study_from_mapping
@@ -46,6 +46,9 @@ _EXAMPLES = {
     "file": "boundary.geojson",
     "existing_before": 2020,
     "model": "uma",
+    "drift": 0.4,
+    "volatility": 0.15,
+    "nodes": 50,
     "frequency_mhz": 2600,
     "mandatory_from_year": 2,
 }
@@ -87,7 +90,10 @@ def _comment(text: str) -> list[str]:
 def _recognise(source: TableFormat, columns: Sequence[Column], section: str) -> _Recognised:
     try:
         cells = read_cells(source, columns, section)
-        columns = population_columns(cells.header) if section == "population" else columns
+        if section == "sites":
+            cells = settle_service_columns(cells)
+        else:
+            columns = population_columns(cells.header)
         # As text, every value reads: a bad one is reported later, and must not cost the list of headers.
         loose = [replace(column, type="coordinate", required=False) for column in columns]
         table = typed(cells, loose)
@@ -157,7 +163,9 @@ def write_starter(
     except InputError as error:
         starter = Starter((), error.problems)
 
-    lines = _comment("A roll-out study. Paths are relative to this file. A key in a comment shows its default.")
+    lines = _comment(
+        "A roll-out study. Paths are relative to this file. A key in a comment shows its default or an example."
+    )
     lines += [line for problem in starter.problems for line in _comment(f"To settle: {problem}")]
     lines.append('kind = "rollout"')
     for name in dict.fromkeys([*_OFFERED, *(key for key in tables if key != "kind")]):

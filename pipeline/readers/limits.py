@@ -20,6 +20,7 @@ MAX_PAIRS = 100_000_000
 MAX_PIXELS = 40_000_000
 """Pixels in the rectangle round the planning area, and cells read from a raster."""
 MAX_NODES = 10_000
+"""Of a backhaul network."""
 MAX_NESTING = 64
 
 

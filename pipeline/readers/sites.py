@@ -1,5 +1,6 @@
 """A table of sites or sectors, merged into one site per position."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -8,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pipeline.readers.cells import Cells
 from pipeline.readers.city_types import Sites
-from pipeline.readers.columns import Column
+from pipeline.readers.columns import Column, folded
 from pipeline.readers.positions import (
     POSITION_COLUMNS,
     Positions,
@@ -21,7 +23,7 @@ from pipeline.readers.positions import (
 from pipeline.readers.problems import counted, listed, quoted
 from pipeline.readers.projections import WGS84, Floats, project
 from pipeline.readers.settings import SiteSource
-from pipeline.readers.table import Table, read_table
+from pipeline.readers.table import Table, check_column_names, read_cells, typed
 from scenarios.errors import InputError
 
 # fmt: off
@@ -83,9 +85,22 @@ class MergedSites:
     warnings: Sequence[str]
 
 
+def settle_service_columns(cells: Cells) -> Cells:
+    """A header such as `On air` stands over yes and no in some files and over dates in others."""
+    named = dict(cells.format.columns)
+    for title, raw in zip(cells.header, cells.columns, strict=True):
+        if folded(title) in ("onair", "built", "inservice") and folded(title) not in map(folded, named.values()):
+            dated = any(re.search(r"\d\d", str(cell)) for cell in raw)
+            ours = "in_service" if dated else "existing"
+            if any(raw) and ours not in cells.header:
+                named.setdefault(ours, title)
+    return replace(cells, format=cells.format.model_copy(update={"columns": named}))
+
+
 def read_site_rows(source: SiteSource) -> tuple[Table, Positions, list[str]]:
     """Return the rows that have a position, and warnings about those skipped."""
-    table = read_table(source, SITE_COLUMNS, "sites")
+    check_column_names(source, SITE_COLUMNS, "sites")
+    table = typed(settle_service_columns(read_cells(source, SITE_COLUMNS, "sites")), SITE_COLUMNS)
     at = read_positions(table, keep_faults=True)
     if at is None:
         raise no_positions(table)

@@ -48,7 +48,7 @@ def test_an_open_question_is_written_down_and_a_flag_settles_it(init, tmp_path, 
     assert init("--overwrite", "--set", "population.columns.population=EWZ", "--set", "risk.weight=0.5") == 0
     assert "2,400 residents" in capsys.readouterr().out
     study = load_study(tmp_path / "study.toml")
-    assert (study.population.columns, study.risk.weight) == ({"population": "EWZ"}, 0.5)
+    assert (study.population.columns["population"], study.risk.weight) == ("EWZ", 0.5)
 
 
 def test_nothing_is_overwritten_unasked_and_no_input_ever(init, tmp_path):

@@ -183,6 +183,12 @@ def test_without_a_date_in_the_study_sites_stand_from_their_day(city):
     assert city(sites, today=date(2030, 5, 1)).sites.existing.tolist() == [True, False]
 
 
+@pytest.mark.parametrize("header", ["On air", "in_service"])
+@pytest.mark.parametrize(("stands", "planned"), [("yes", "0"), ("2008", "")])
+def test_a_header_that_may_stand_over_flags_or_dates_is_read_by_its_values(city, header, stands, planned):
+    assert city(f"lat,lon,{header}\n{A},{stands}\n{B},{planned}\n").sites.existing.tolist() == [True, False]
+
+
 def test_a_column_in_another_or_an_unknown_unit_is_not_read(city):
     read = city(f"lat,lon,Height (ft),Power\n{A},100,40\n")
     assert np.isnan([read.sectors.height_m, read.sectors.power_dbm]).all() and len(read.warnings) == 2
