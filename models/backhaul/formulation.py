@@ -13,13 +13,12 @@ import pyomo.environ as pyo
 import scipy.sparse as sp
 
 from models.backhaul.fading import FadeStates, Joint
-from models.backhaul.problem import OFF, BackhaulProblem, Design, Goal
+from models.backhaul.problem import OFF, BackhaulProblem, Design, Goal, check_flow_count
 from models.backhaul.radio import Floats, Ints
 from models.mip import Row, compile_model
 from scenarios.errors import InputError
 
 MAX_BIG_M_ROWS = 200_000
-MAX_FLOW_VARIABLES = 3_000_000
 RISK_UNITS = 1000.0
 """Risks lie near the solvers' tolerances, so the most that a design can have is scaled to this."""
 
@@ -35,12 +34,7 @@ def modes_in_play(problem: BackhaulProblem, goal: Goal, joint: Joint) -> Backhau
 def commodities(problem: BackhaulProblem, per_demand: bool) -> tuple[Ints, Floats]:
     """Return each commodity's index into `problem.sources`, and what each node must receive of it."""
     demand = problem.demand_mbps[problem.sources]
-    count = np.count_nonzero(demand) if per_demand else len(demand)
-    if count * problem.arc_count > MAX_FLOW_VARIABLES:
-        raise InputError(
-            f"{count:,} commodities on {problem.arc_count:,} arcs need more than {MAX_FLOW_VARIABLES:,} flow "
-            "variables. Plan the network in parts, or gather the demands at fewer sources."
-        )
+    check_flow_count(np.count_nonzero(demand) if per_demand else len(demand), problem.arc_count)
     owner = np.arange(len(demand))
     if per_demand:
         owner, target = np.nonzero(demand)

@@ -7,10 +7,20 @@ from typing import Literal
 import numpy as np
 
 from models.backhaul.radio import Catalogue, Flags, Floats, Ints, risk_of
+from scenarios.errors import InputError
 
 OFF = -1
 LOAD_TOLERANCE = 1e-6
 """Relative slack of a capacity, for the solver's rounding."""
+MAX_FLOW_VARIABLES = 500_000
+
+
+def check_flow_count(commodities: int, arcs: int) -> None:
+    if commodities * arcs > MAX_FLOW_VARIABLES:
+        raise InputError(
+            f"[network]: {commodities:,} commodities on {arcs:,} arcs need more than {MAX_FLOW_VARIABLES:,} flow "
+            "variables. Plan the network in parts, or gather the demands at fewer sources."
+        )
 
 
 @dataclass(frozen=True)

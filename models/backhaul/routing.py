@@ -37,10 +37,10 @@ class Router:
         self._program.set_costs([self._carried], -self._demand_mbps)
         self._program.set_bounds([self._carried], least, most)
 
-    def route(self, capacity: Floats, carried: float = 1.0) -> Floats | None:
-        """Return sources x A flows over the fewest hops, or None if the capacities are too small."""
+    def route(self, capacity: Floats, carried: float = 1.0, deadline: Deadline | None = None) -> Floats | None:
+        """Return sources x A flows over the fewest hops, or None if the capacities are too small or time runs out."""
         self._set_up(capacity, 1.0, carried, carried)
-        values = self._program.solve().values
+        values = self._program.solve(deadline).values
         return None if values is None else np.where(values > 1e-9, values, 0.0)[:-1].reshape(self._shape)
 
     def most_carried(self, capacity: Floats, deadline: Deadline | None = None) -> tuple[float, Floats] | None:

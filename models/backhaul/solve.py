@@ -10,7 +10,7 @@ import numpy as np
 from models.backhaul.cutsets import CutsetSeparator
 from models.backhaul.evaluate import Evaluation, evaluate
 from models.backhaul.fading import Joint
-from models.backhaul.formulation import DesignModel
+from models.backhaul.formulation import DesignModel, modes_in_play
 from models.backhaul.heuristic import fit_channels
 from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design, Goal
 from models.backhaul.radio import Floats
@@ -20,6 +20,8 @@ from models.backhaul.weather_cuts import WeatherCuts
 from models.mip import LinearProgram, Point, Program, Row, Solution, SolveOptions, solve
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
 
+FIRST_DESIGN_SECONDS = 5.0
+LEAST_CARRIED = 1e-9
 CUT_ROUNDS = 40
 SMALL_CUTS = 100
 NEIGHBOURHOOD_NODES = 300
@@ -74,8 +76,11 @@ class _Solver:
         return settled or self.search.deadline.passed or (evaluation is not None and self.is_enough(evaluation))
 
     def run(self, start: Design | None) -> None:
-        if not self._fits_at_all():
-            self.result = Result(infeasible=True)
+        self._route_at_full_capacity()
+        if start is not None and not self.search.plain:
+            self.offer(start)
+            self.offer(fit_channels(self.problem, self.goal, start.flow_mbps, start.carried))
+        if self.done:
             return
         self.model = DesignModel(self.problem, self.goal, self.joint, per_demand=self.search.plain)
         self.program = self.model.program
@@ -85,34 +90,26 @@ class _Solver:
         if self.search.plain:
             self._branch("plain model", self.program, self.search.deadline, self.search.gap, proves=True)
             return
-        if start is not None:
-            self.offer(start)
-            self.offer(fit_channels(self.problem, self.goal, start.flow_mbps, start.carried))
         for phase in (self._cut_root, self._meet_budget, self._choose_channels, self._prove):
             if not self.done:
                 phase()
 
-    def _fits_at_all(self) -> bool:
-        """Route over the largest capacities, which also gives a first design however short the time."""
-        allowed = self.problem.only(self.problem.availability >= self.goal.link_reliability - 1e-12)
-        capacity = allowed.most_capacity * (1 + LOAD_TOLERANCE / 4)
-        if self.goal.objective == "demand":
-            most = self.router.most_carried(capacity)
-            return most is not None and most[0] > 1e-9 and self._affords_an_arc(allowed)
-        flow = self.router.route(capacity)
-        if flow is not None and not self.search.plain:
-            self.offer(fit_channels(self.problem, self.goal, flow))
-        return flow is not None and self._affords_an_arc(allowed)
-
-    def _affords_an_arc(self, allowed: BackhaulProblem) -> bool:
-        usable = allowed.usable
-        if self.joint.states is None:
-            usable = usable & (allowed.availability >= self.goal.reliability - 1e-12)
-        return bool(usable.any())
+    def _route_at_full_capacity(self) -> None:
+        """Find a first design, or that none can exist. This much is tried however short the time."""
+        usable = modes_in_play(self.problem, self.goal, self.joint)
+        capacity = usable.most_capacity * (1 + LOAD_TOLERANCE / 4)
+        deadline, carried = Deadline.after(max(self.search.deadline.remaining, FIRST_DESIGN_SECONDS)), 1.0
+        if self.goal.objective == "demand" and (most := self.router.most_carried(capacity, deadline)):
+            carried = most[0]
+        flow = self.router.route(capacity, carried, deadline) if carried > LEAST_CARRIED else None
+        if flow is None:
+            self.result = Result(infeasible=not deadline.passed)
+        elif not self.search.plain:
+            self.offer(fit_channels(self.problem, self.goal, flow, carried))
 
     def offer(self, design: Design | None) -> None:
         """Keep a design if the evaluator passes it and it is the best so far; among equals, the cheaper or safer."""
-        if design is None or design.carried <= 0:
+        if design is None or design.carried <= LEAST_CARRIED:
             return
         new, best = evaluate(self.problem, design, self.goal, self.joint.states), self.result.evaluation
 
@@ -130,7 +127,8 @@ class _Solver:
             if (objective := self.result.objective) is not None:
                 # Rounding may leave the bound a hair past the design's own value.
                 bound = objective if np.isclose(bound, objective, rtol=2e-6, atol=1e-14) else bound
-            self.result = replace(self.result, bound=bound)
+            carries_nothing = self.goal.objective == "demand" and bound <= LEAST_CARRIED
+            self.result = replace(self.result, bound=float(bound), infeasible=self.result.infeasible or carries_nothing)
         self.search.progress(Progress(self.phase, self.result.objective, self.result.bound))
 
     def _offer_point(self, values: Floats) -> None:
@@ -143,7 +141,9 @@ class _Solver:
             channel = np.where(mode == OFF, OFF, self.problem.catalogue.channel[mode])
             if self.joint.formulation != "big-m":
                 # A solver's flows may circle, or leak over arcs whose licence is zero within its tolerance.
-                clean = self.router.route(self.problem.capacity_at(mode) * (1 + LOAD_TOLERANCE / 4), carried)
+                clean = self.router.route(
+                    self.problem.capacity_at(mode) * (1 + LOAD_TOLERANCE / 4), carried, self.search.deadline
+                )
                 flows += [] if clean is None else [clean]
             for flow in flows:
                 flow = np.where(flow > 1e-9, flow, 0.0) * (channel != OFF)

@@ -168,6 +168,9 @@ def _read_native(text: str, into: _Collector) -> None:
         if not tokens:
             continue
         if section == "META" and tokens != [")"] and "=" in line:
+            # Free text may hold any brackets, so only a section that opened on this line also closes on it.
+            if opened == number and tokens[-1] == ")":
+                section, depth, tokens = None, 0, tokens[:-1]
             key, _, value = " ".join(tokens).partition("=")
             into.unit = value.strip() if key.strip().lower() == "unit" else into.unit
             continue

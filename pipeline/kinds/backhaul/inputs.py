@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.backhaul.fading import Joint, Weather, enumerate_states, sample_states, state_count
-from models.backhaul.problem import BackhaulProblem, Goal
+from models.backhaul.problem import BackhaulProblem, Goal, check_flow_count
 from models.backhaul.radio import mode_availability
 from models.mip import check_solver
 from pipeline.kinds.backhaul.network import Network, read_network
@@ -16,6 +16,7 @@ from pipeline.readers.problems import counted, gather, listed
 from scenarios.errors import InputError
 
 MOST_MBPS = 1e9
+LONGEST_HOP_KM = 120
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ def read_inputs(study: BackhaulStudy) -> BackhaulInputs:
         raise InputError(f"[network]: the demands sum to {total:.3g} Mbit/s. Check their unit, and set demand_scale.")
     link, backwards = np.nonzero(np.column_stack([np.ones_like(network.one_way), ~network.one_way]))
     tail, head = network.ends[link, backwards], network.ends[link, 1 - backwards]
+    check_flow_count(network.demand_mbps.any(axis=1).sum(), len(link))
     link_id, length = np.array(network.link_id, object)[link], network.length_km[link]
     availability = mode_availability(np.nan_to_num(length), catalogue, link_budget(study.radio))
     notes, warnings, own = list(network.notes), list(network.warnings), np.zeros(len(link), bool)
@@ -65,6 +67,8 @@ def read_inputs(study: BackhaulStudy) -> BackhaulInputs:
             f"No mode has {study.radio.min_fade_margin_db:g} dB of fade margin on {counted(len(dead), 'link')} "
             f"({listed(dead, 4)}), of up to {np.nanmax(length):,.0f} km. Improve [radio], or set longest_link_km."
         )
+    elif (longest := length[~own].max(initial=0.0)) > LONGEST_HOP_KM:
+        warnings.append(f"A link of {longest:,.0f} km is far beyond a microwave hop. Consider longest_link_km.")
 
     fading, midpoint = study.fading, (network.xy_km[tail] + network.xy_km[head]) / 2
     placed = bool(np.isfinite(midpoint).all() and np.isfinite(length).all())

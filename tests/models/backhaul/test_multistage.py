@@ -1,0 +1,123 @@
+from dataclasses import replace
+from itertools import product
+
+import networkx as nx
+import numpy as np
+import pytest
+
+from models.backhaul.multistage.bound import lagrangian_bound
+from models.backhaul.multistage.evaluate import evaluate_hops
+from models.backhaul.multistage.extensive import solve_extensive
+from models.backhaul.multistage.hops import candidate_hops, choose_hubs
+from models.backhaul.multistage.problem import HopPlan, HopProblem
+from models.backhaul.multistage.search import THOROUGH, HopSearch
+from models.mip import SolveOptions
+from models.solving import Deadline
+from pipeline.rollout_backhaul.settings import BackhaulSection
+from tests.pipeline.rollout_backhaul.made_up import problem_of, random_rollout
+
+
+def two_sites(seed):
+    """A hub and two sites that may feed each other, in a root with two children."""
+    random = np.random.default_rng(seed)
+    demand = random.uniform(10, 30, 3) * np.array([[0, seed % 2, 1], [0, 1, 1.1], [0, 1.8, 1.6]])
+    return HopProblem(
+        parent=np.array([-1, 0, 0]),
+        probability=np.array([1, 0.6, 0.4]),
+        discount=np.array([1, 0.8, 0.8]),
+        discounted_years=np.array([1, 1.6, 1.6]),
+        hub=np.array([True, False, False]),
+        demand_mbps=demand,
+        tail=np.array([0, 2, 0, 1]),
+        head=np.array([1, 1, 2, 2]),
+        availability=1 - random.uniform(0.0005, 0.008, (4, 1)) * np.array([0.2, 2, 0.5, 4]),
+        capacity_mbps=np.array([21.0, 35, 42, 70]),
+        mode_level=np.array([1, 1, 2, 2]),
+        licence_cost=np.array([0.0, 7, 14]),
+        hop_cost=10.0,
+        unconnected_cost=40.0,
+        hub_cost=3.0,
+        hubs_open=np.ones(3, bool),
+        reliability=0.99,
+    )
+
+
+def brute_force(problem):
+    """Try all licences and feeds in each node, and join the nodes where licences are kept."""
+    levels = np.array(list(product(range(3), repeat=4)))
+    cost = np.full((3, len(levels)), np.inf)
+    for node in range(3):
+        alone = replace(problem.along(np.array([node])), hop_cost=0.0)
+        for (index, level), feed in product(enumerate(levels), product([-1], [-1, 0, 1], [-1, 2, 3])):
+            if all(level[hop] for hop in feed if hop >= 0):
+                found = evaluate_hops(alone, HopPlan(np.array([feed]), level[None]))
+                cost[node, index] = min(cost[node, index], np.inf if found.violations else found.expected_cost)
+    hops, kept = (levels > 0).sum(axis=1), (levels[:, None] <= levels).all(axis=2)
+    total = cost[0] + problem.hop_cost * hops
+    for child in (1, 2):
+        added = cost[child] + problem.discount[child] * problem.hop_cost * (hops - hops[:, None])
+        total += problem.probability[child] * np.where(kept, added, np.inf).min(axis=1)
+    return total.min()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_extensive_form_matches_brute_force(seed):
+    problem = two_sites(seed)
+    optimum = brute_force(problem)
+    plan, bound = solve_extensive(problem, SolveOptions(gap=0))
+    found = evaluate_hops(problem, plan)
+    assert not found.violations
+    assert (found.expected_cost, bound) == pytest.approx((optimum, optimum))
+    assert lagrangian_bound(problem, Deadline()) <= optimum + 1e-6
+
+
+def test_search_and_bound_enclose_the_optimum():
+    excess, slack = [], []
+    for seed, reliability in product(range(4), (0.0, 0.99998)):
+        problem = problem_of(BackhaulSection(reliability=reliability, hub_cost=0), random_rollout(seed, 9))
+        optimum = solve_extensive(problem, SolveOptions(gap=0))[1]
+        found = evaluate_hops(problem, HopSearch(problem, seed).run(THOROUGH, Deadline()))
+        assert not found.violations
+        excess.append(found.expected_cost / optimum - 1)
+        slack.append(1 - lagrangian_bound(problem, Deadline()) / optimum)
+    assert min(excess + slack) > -1e-6
+    assert np.mean(excess) < 0.02
+    assert np.mean(slack) < 0.1
+
+
+def test_the_evaluator_names_each_broken_rule():
+    problem = replace(two_sites(1), reliability=0.0)
+    direct, wide = np.tile([-1, 0, 2], (3, 1)), np.full((3, 4), 2)
+
+    def complaints(feed, level, on=problem):
+        return " ".join(evaluate_hops(on, HopPlan(feed, level)).violations)
+
+    assert not complaints(direct, wide)
+    assert "does not lead" in complaints(np.tile([-1, 1, 3], (3, 1)), wide)
+    assert "does not lead" in complaints(np.tile([-1, -1, 3], (3, 1)), wide)
+    assert "beyond its licence" in complaints(direct, wide * 0)
+    assert complaints(direct, wide - np.outer([0, 1, 0], [0, 1, 0, 0])) == "node 1 gives up licensed bandwidth"
+    assert "misses the reliability" in complaints(direct, wide, replace(problem, reliability=0.99999))
+
+
+@pytest.mark.parametrize("relays", [0, 2])
+def test_candidates_keep_every_reachable_site_reachable(relays):
+    rollout = random_rollout(3, 60, side_km=14)
+    xy, hub = rollout.xy_m / 1000, np.arange(60) < 2
+    xy[7] = xy[8]
+    hops = set(zip(*candidate_hops(xy, hub, rollout.standing, rollout.parent, 3.0, relays), strict=True))
+    in_reach = {(a, b) for a, b in product(range(60), repeat=2) if a != b and np.linalg.norm(xy[a] - xy[b]) <= 3}
+    assert hops < in_reach
+
+    def reached(edges, stands):
+        graph = nx.DiGraph([(-1, 0), (-1, 1), *((a, b) for a, b in edges if (stands | hub)[[a, b]].all())])
+        return nx.descendants(graph, -1)
+
+    for stands in rollout.standing:
+        assert reached(hops, stands) == reached(in_reach, stands)
+
+
+def test_each_cluster_gets_its_middle_site_as_hub():
+    xy = np.array([[x + offset, 0.0] for x in (0, 50, 90) for offset in (-1, 0, 1)])
+    assert choose_hubs(xy, np.ones(9), 3).tolist() == [1, 4, 7]
+    assert choose_hubs(xy, 1.0 * (np.arange(9) < 2), 3).tolist() == [0, 1]
