@@ -1,14 +1,13 @@
 """An experiment as a Prefect flow: one task per run, in turn or on Dask."""
 
 import threading
-from collections.abc import Iterable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import Any
 
 from prefect import flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.futures import as_completed
-from prefect.utilities.annotations import quote
 
 from flows.console import tell
 from flows.prefect_setup import LOOPBACK, quieten_terminal
@@ -20,14 +19,11 @@ from pipeline.experiment.runs import Experiment, Failure, run_trial, warm_cache
 from pipeline.experiment.steps import FinishedExperiment, run_experiment
 
 
-@task(name="experiment run", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
-def run_task(name: str, trial: Trial, folder: Path, overwrite: bool) -> Failure | None:
-    return run_trial(trial, folder, overwrite)
-
-
-@task(name="radio step", cache_policy=NO_CACHE, persist_result=False)
-def radio_task(trial: Trial, folder: Path) -> None:
-    warm_cache(trial, folder)
+@task(name="experiment step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+def step_task(name: str, work: Callable[[], Failure | None]) -> Failure | None:
+    """Prefect and Dask take dataclasses apart and rebuild them, so the arguments come wrapped in `work`."""
+    quieten_terminal()
+    return work()
 
 
 def run_as_flow(
@@ -50,19 +46,19 @@ def run_as_flow(
     return finished[0]
 
 
-def _arguments(experiment: Experiment, trial: Trial) -> tuple[Any, ...]:
-    return trial.name, quote(trial), experiment.folder_of(trial), experiment.overwrite
+def _arguments(experiment: Experiment, trial: Trial) -> tuple[str, Callable[[], Failure | None]]:
+    return trial.name, partial(run_trial, trial, experiment.folder_of(trial), experiment.overwrite)
 
 
 def _as_tasks(experiment: Experiment, trials: Sequence[Trial]) -> Iterable[tuple[Trial, Failure | None]]:
     for trial in trials:
-        yield trial, run_task(*_arguments(experiment, trial))
+        yield trial, step_task(*_arguments(experiment, trial))
 
 
 def _on_dask(experiment: Experiment, trials: Sequence[Trial]) -> Iterable[tuple[Trial, Failure | None]]:
     if trials:
-        radio_task(quote(trials[0]), experiment.out)  # type: ignore[call-overload]
-    futures = {run_task.submit(*_arguments(experiment, trial)): trial for trial in trials}
+        step_task("radio", partial(warm_cache, trials[0], experiment.out))
+    futures = {step_task.submit(*_arguments(experiment, trial)): trial for trial in trials}
     for future in as_completed(list(futures)):
         try:
             yield futures[future], future.result()

@@ -18,7 +18,7 @@ from scenarios.errors import InputError
 
 MAX_RUNS = 10_000
 UNSET = "unset"
-SEED_KEYS = ("traffic.seed", "solve.seed", "radio.seed")
+SEED_KEYS = ("traffic.seed", "solve.seed", "radio.shadowing_seed")
 """Runs that differ only in these repeat one setting."""
 
 Grid = Mapping[str, Sequence[Any]]

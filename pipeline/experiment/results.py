@@ -61,7 +61,7 @@ def _row(experiment: Experiment, trial: Trial, failure: Failure | None) -> dict[
     tree, analysis = summary["scenarios"], summary.get("analysis", {})
     row |= {key: summary[key] for key in ("status", "objective", "bound", "gap", "seconds")}
     row |= {key: tree.get(key) for key in ("nodes", "scenarios", "relative_distance")}
-    row["in_sample"] = summary["plan"]["expected_value"]  # The objective may weigh risk, and this never does.
+    row["in_sample"] = summary["expected_value"]  # The objective may weigh risk, and this never does.
     if tried := analysis.get("out_of_sample"):
         plan = tried["stochastic_plan"]
         row |= _interval("out_of_sample", plan["mean"])
