@@ -1,5 +1,6 @@
 """One column's cells as an array of its type."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
@@ -43,7 +44,9 @@ def decimal_mark(cells: Cells, distinct: Collection[Cell], file_mark: str | None
     if cells.separator == "," and not has_comma:
         return "."
     if values.looks_grouped(distinct):
-        return None
+        # A program that writes 600 without decimals does not write 1 as 1,000 or 1.5 as 1,500.
+        padded = {text[-4] for text in map(str, distinct) if re.fullmatch(r"-?\d+[.,]\d\d0", text)}
+        return None if len(padded) != 1 else "." if "," in padded else ","
     if cells.separator == ";":
         return "," if has_comma else None
     return None if has_comma else "."

@@ -1,6 +1,8 @@
 """Text files in whatever encoding they were saved."""
 
 import codecs
+import re
+from itertools import islice
 from pathlib import Path
 
 from pipeline.readers.limits import check_file
@@ -13,26 +15,53 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_SIGNS = "°º²³µ€±×§©«»–—…\u2018\u2019“”„\xb4\xa0"
+_SIGNS = "°º²µ€×§©«»–—…\u2018\u2019“”„\xb4\xa0"
+_LONE_SIGN = re.compile(r"(?<![a-z\xe0-\xff])[£¥³±](?![a-z\xe0-\xff])")
+"""Inside a word, these bytes are Central European letters."""
+_WORDS = {
+    "cp1251": "[\\u0400-\\u042f]*|[\\u0400-\\u042f]?[\\u0430-\\u045f]+",
+    "euc-kr": "[\\uac00-\\ud7a3]+",
+    "gb2312": "[\\u3000-\\u303f\\u4e00-\\u9fff\\uff01-\\uff5e]+",
+    "cp932": "[\\u3000-\\u30ff\\u4e00-\\u9fff\\uff01-\\uff5e]+",
+}
+"""What a word looks like in Cyrillic, Korean, Chinese and Japanese."""
 _WESTERN = ("äöüß", "àâæçéèêëîïôœùûü", "áéíñóúüª", "àáâãçéêíóôõú", "àèéìòù", "åäöé", "æøåé")
 _CENTRAL = ("ąćęłńóśźż", "áäčďéěíĺľňóôřšťúůýž", "áéíóöőúüű", "ăâîşţ", "čćđšž")
 _ALPHABETS = {"cp1252": _WESTERN, "cp1250": _CENTRAL, "iso8859-2": _CENTRAL, "cp850": _WESTERN, "mac-roman": _WESTERN}
 
 
-def _guess_code_page(data: bytes) -> str:
-    """Statistics fail on tables, whose few words are names. So first try which language has all the letters."""
-    high = bytes(sorted(byte for byte in set(data) if byte > 127))
+def _fits_latin(sample: bytes) -> str | None:
     for code_page, alphabets in _ALPHABETS.items():
-        letters = set(high.decode(code_page, "replace").lower()) - set(_SIGNS)
+        text = _LONE_SIGN.sub("", sample.decode(code_page, "replace").lower())
+        letters = {letter for letter in set(text) if not letter.isascii()} - set(_SIGNS)
         if any(letters <= set(alphabet) for alphabet in alphabets):
             return code_page
+    return None
+
+
+def _fits_other_script(sample: bytes) -> str | None:
+    for code_page, word in _WORDS.items():
+        runs = re.findall(rf"[^\x00-\x7f{_SIGNS}]+", sample.decode(code_page, "replace"))
+        if all(re.fullmatch(word, run) for run in runs):
+            return code_page
+    return None
+
+
+def _guess_code_page(data: bytes) -> str:
+    """Statistics fail on tables, whose few words are names. So first try which language has all the letters."""
+    sample = b"\n".join(islice((line[0] for line in re.finditer(rb"[^\r\n]+", data) if not line[0].isascii()), 2000))
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    # Accents stand one or two at a time among plain letters, whereas other scripts fill whole words.
+    other_script = sum(len(run) for run in runs if len(run) > 3) > sum(map(len, runs)) / 3
+    if code_page := (other_script and _fits_other_script(sample)) or _fits_latin(sample):
+        return code_page
     from charset_normalizer import from_bytes
 
     usual = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949", "big5"]
-    guesses = list(from_bytes(data, cp_isolation=usual))
+    guesses = list(from_bytes(sample, cp_isolation=usual))
     western = [guess for guess in guesses if "cp1252" in guess.could_be_from_charset]
     if not guesses or (western and western[0].chaos <= guesses[0].chaos):
-        return "latin-1" if "\ufffd" in high.decode("cp1252", "replace") else "cp1252"
+        return "latin-1" if "\ufffd" in data.decode("cp1252", "replace") else "cp1252"
     return guesses[0].encoding
 
 

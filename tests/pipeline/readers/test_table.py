@@ -82,6 +82,27 @@ def test_a_table_reads_the_same_however_it_was_saved(saved, form):
     assert contents(read(saved(SAVED_OTHERWISE[form]))) == EXPECTED
 
 
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [
+        ("Mühle, ab £40", "cp1252"),
+        ("Peñón", "cp1252"),
+        ("zł", "cp1250"),
+        ("Нижний Новгород", "cp1251"),
+        ("서울역", "cp949"),
+        ("北京西站", "gbk"),
+        ("東京タワー", "cp932"),
+    ],
+)
+def test_a_code_page_is_told_from_a_single_name(saved, name, encoding):
+    assert read(saved(f"id;name\n1;{name}\n".encode(encoding)))["name"][0] == name
+
+
+@pytest.mark.parametrize("text", ['id,cost\na,600\nb,"1,500"\n', "id;cost\na;600\nb;1.500\n"])
+def test_a_trailing_zero_beside_whole_numbers_shows_a_thousands_mark(saved, text):
+    assert read(saved(text))["cost"].tolist() == [600, 1500]
+
+
 def test_a_guessed_code_page_and_a_dropped_footer_are_told(saved):
     assert "cp1250" in read(saved(SAVED_OTHERWISE["cp1250"])).warnings[0]
     assert "row 4: 'Total'" in read(saved(SAVED_OTHERWISE["total"])).warnings[1]
