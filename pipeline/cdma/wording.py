@@ -19,7 +19,6 @@ def negative_demand_warnings(demand: Demand, section: str) -> list[str]:
 
 def proof(bound: float, gap: float | None) -> str:
     if gap is None:
-        return f"no plan exceeds {bound:,.2f}"
-    return (
-        "proved best" if gap < 1e-8 else f"proved within {np.format_float_positional(100 * gap, 2, fractional=False)}%"
-    )
+        return f"with a proved bound of {bound:,.2f}"
+    percent = np.format_float_positional(100 * gap, precision=2, fractional=False, trim="-")
+    return "proved best" if gap < 1e-8 else f"proved within {percent}%"

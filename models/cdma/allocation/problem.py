@@ -53,8 +53,8 @@ class AllocationProblem:
         load = self.interference @ channels
         if load.max(initial=0.0) <= self.capacity:
             return channels
-        channels = channels * self.capacity / np.maximum(load, self.capacity)[self.server]
-        return channels * self.capacity / max((self.interference @ channels).max(), self.capacity)
+        channels = channels / np.maximum(load / self.capacity, 1.0)[self.server]
+        return channels / max((self.interference @ channels).max() / self.capacity, 1.0)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from models.cdma.demand import Flags, Floats, Ints
-from models.cdma.towers.incumbent import Incumbent
+from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.uplink import power_ratio
 
@@ -71,28 +71,41 @@ class TowerSets:
 
 
 def enumerate_towers(incumbent: Incumbent, sets: TowerSets) -> None:
+    """Bound every promising set. Proofs about whole channels can take long, so those that do wait until the end."""
     problem, deadline = incumbent.problem, incumbent.options.deadline
-    settled, valued = -np.inf, 0
+    passed_over = -np.inf
+    valued: list[tuple[float, Valuation]] = []
+
+    def prove(*others: float) -> None:
+        incumbent.prove(max(incumbent.plan.profit, passed_over, *(bound for bound, _ in valued), *others))
+
     sizes = sets.promising_sizes(incumbent)
     for position, size in enumerate(sizes):
         for towers in sets.batches(size):
-            if not incumbent.beats(sets.ceiling[size]):
-                break
             if deadline.passed:
                 return
+            if not incumbent.beats(sets.ceiling[size]):
+                break
             for bound, built in _survivors(incumbent, sets, towers, sets.revenue_ceiling[size]):
                 if deadline.passed:
                     return
-                if not incumbent.beats(bound) or (incumbent.suffices(bound) and valued >= SPARE_VALUATIONS):
-                    settled = max(settled, bound)
+                if not incumbent.beats(bound) or (incumbent.suffices(bound) and len(valued) >= SPARE_VALUATIONS):
+                    passed_over = max(passed_over, bound)
                     break
                 if problem.allows(built):
-                    valuation, valued = incumbent.value(built), valued + 1
+                    valuation = incumbent.value(built)
                     own_bound = incumbent.settle(valuation)
-                    if not incumbent.suffices(own_bound):
-                        own_bound = incumbent.settle(valuation, exhaustive=True)
-                    settled = max(settled, own_bound)
-        incumbent.prove(max(settled, incumbent.plan.profit, *sets.ceiling[sizes[position + 1 :]]))
+                    if incumbent.beats(own_bound) or len(valued) < SPARE_VALUATIONS:
+                        valued.append((own_bound, valuation))
+        prove(*sets.ceiling[sizes[position + 1 :]])
+
+    valued.sort(key=lambda entry: -entry[0])
+    for position, (bound, valuation) in enumerate(valued):
+        if incumbent.suffices(bound) or deadline.passed:
+            break
+        valued[position] = min(bound, incumbent.settle(valuation, exhaustive=True)), valuation
+        prove()
+    prove()
 
 
 def _survivors(incumbent: Incumbent, sets: TowerSets, towers: Ints, ceiling: float) -> Iterator[tuple[float, Flags]]:

@@ -39,11 +39,14 @@ class Links:
         return range(*np.searchsorted(self.market, [market, market + 1]))
 
 
-def build_model(problem: TowerProblem, links: Links, strengthened: bool = True, faintest: float = 0.0) -> Any:
+def build_model(
+    problem: TowerProblem, links: Links, strengthened: bool = True, faintest: float = 0.0, count_channels: bool = False
+) -> Any:
     """Return the program, with money in units of `money_unit(problem)`.
 
     Where demand is uncertain, the caller limits `sales` (M,) by tangents. Interference of at most `faintest` a
-    channel is left out, which relaxes the program.
+    channel is left out, which relaxes the program. `count_channels` makes their total a whole number of its own,
+    which keeps most of what integrality proves when the channels themselves are relaxed.
     """
     model = pyo.ConcreteModel()
     model.build = pyo.Var(range(problem.tower_count), domain=pyo.Binary)
@@ -51,7 +54,7 @@ def build_model(problem: TowerProblem, links: Links, strengthened: bool = True, 
     model.channels = pyo.Var(range(len(links)), domain=domain, bounds=lambda _, link: (0, float(links.most[link])))
     for tower in np.flatnonzero(problem.existing).tolist():
         model.build[tower].setlb(1)
-    _add_profit(model, problem, links)
+    _add_profit(model, problem, links, count_channels)
     _add_service(model, links)
     _add_coverage(model, problem)
     _add_sir_limits(model, problem, links, strengthened, faintest)
@@ -96,9 +99,12 @@ def _weighted(variable: Any, indices: Ints, weights: Floats | float = 1.0) -> An
     return LinearExpression(linear_coefs=coefficients, linear_vars=[variable[index] for index in indices.tolist()])
 
 
-def _add_profit(model: Any, problem: TowerProblem, links: Links) -> None:
+def _add_profit(model: Any, problem: TowerProblem, links: Links, count_channels: bool) -> None:
     revenue = problem.uplink.revenue / money_unit(problem)
-    if problem.whole_channels:
+    if count_channels and problem.revenue_step:
+        earned = model.served = pyo.Var(domain=pyo.NonNegativeIntegers)
+        model.counts_channels = pyo.Constraint(expr=model.served <= _weighted(model.channels, np.arange(len(links))))
+    elif problem.whole_channels:
         earned = _weighted(model.channels, np.arange(len(links)), revenue[links.market])
     else:
         model.sales = pyo.Var(range(len(revenue)), bounds=lambda _, market: (None, problem.uplink.demand.mean[market]))

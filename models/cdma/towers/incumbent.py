@@ -88,6 +88,11 @@ class Incumbent:
         self._keep(valuation.built, subproblem, channels, dropped)
         return min(valuation.bound, float(self.problem.attainable(bound)) - cost)
 
+    def settle_to_gap(self, valuation: Valuation) -> float:
+        """Like `settle`, but go on for as long as these towers keep the gap open."""
+        bound = self.settle(valuation)
+        return bound if self.suffices(bound) or self.finished else min(bound, self.settle(valuation, exhaustive=True))
+
     def take_from_solver(self, built: Flags, channels: Floats) -> None:
         """Keep a solver's whole channels (M,), each moved to its nearest tower, after phase II."""
         subproblem = self._subproblem(built)

@@ -40,33 +40,44 @@ class Master:
             raise TooLarge(
                 f"The program would have over {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}."
             )
-        model = build_model(problem, links, strengthened, faintest)
+        # Counting slows the search, and pays only if a single channel is a good part of the gap.
+        count_channels = with_cuts and problem.revenue_step > gap * abs(incumbent.plan.profit) / 4
+        model = build_model(problem, links, strengthened, faintest, count_channels)
         compiled = compile_model(model)
         self.program = compiled.program
-        self.build, self.channels, self.covered, self.sales = (
-            compiled.columns(getattr(model, name, ())) for name in ("build", "channels", "covered", "sales")
+        self.excluded_bound = -np.inf
+        """On the profit of the sets of towers that rows of the program now exclude."""
+        self.build, self.channels, self.covered, self.sales, self.served = (
+            compiled.columns(getattr(model, name, ())) for name in ("build", "channels", "covered", "sales", "served")
         )
         self.cuts = InterferenceCuts(problem, links, self.build, self.channels) if with_cuts and len(links) else None
         if not problem.whole_channels:
             for slope in FIRST_TANGENTS:
                 self._add_tangents(np.full(len(self.most), slope))
 
-    def solve_whole(self, start_from_plan: bool) -> None:
+    def solve_whole(self) -> None:
         """Solve the program as the paper does, with whole channels, and repair the answer."""
-        plan = self.incumbent.plan
-        start = self._start(plan.built, plan.channels) if start_from_plan else None
-        if found := self._solve(self.incumbent.options.gap, start, whole=True):
+        if found := self._solve(self.incumbent.options.gap, None, whole=True):
             self.incumbent.take_from_solver(*found)
 
     def solve_fractional(self, best: Valuation) -> None:
-        """Choose towers for fractional channels, whose bound holds for whole ones too."""
+        """Choose towers for fractional channels, whose bound holds for whole ones too.
+
+        While rounding leaves too wide a gap, the chosen towers are settled on their own and then excluded.
+        """
+        incumbent = self.incumbent
         # What rounding costs the best towers is likely to be lost by any others as well.
-        rounding = (best.profit - self.incumbent.plan.profit) / max(abs(best.profit), 1e-300)
-        gap = max(self.incumbent.options.gap - max(rounding, 0.0), self.incumbent.options.gap / 10) * 0.95
-        if found := self._solve(gap, self._start(best.built, best.channels)):
-            valuation = self.incumbent.value(found[0])
-            if (found[0] != best.built).any():
-                self.incumbent.settle(valuation)
+        rounding = (best.profit - incumbent.plan.profit) / max(abs(best.profit), 1e-300)
+        gap = max(incumbent.options.gap - max(rounding, 0.0), incumbent.options.gap / 10) * 0.95
+        start: Floats | None = self._start(best.built, best.channels)
+        while not incumbent.finished and (found := self._solve(gap, start)):
+            built = found[0]
+            valuation = incumbent.value(built)
+            if incumbent.finished and (built == best.built).all():
+                return
+            self.excluded_bound = max(self.excluded_bound, incumbent.settle_to_gap(valuation))
+            self.program = self.program.with_rows([Row(self.build, np.where(built, 1, -1), upper=built.sum() - 1)])
+            start = None
 
     def solve_uncertain(self, best: Valuation) -> None:
         """Let the program choose towers and SCA value them; its market prices give the tangents that were missing."""
@@ -90,27 +101,32 @@ class Master:
         incumbent, unit = self.incumbent, money_unit(self.problem)
         towers = np.isin(np.arange(self.program.column_count), self.build)
 
+        integer = self.program.integer.copy()
+        integer[self.channels] = whole
+
         def pass_on_bound(progress: Progress) -> None:
             if progress.bound is not None:
-                incumbent.prove(progress.bound * unit + self.beyond_most)
+                incumbent.prove(max(progress.bound * unit + self.beyond_most, self.excluded_bound))
 
         parameters = SCIP_WITH_CUTS if self.cuts and incumbent.options.solver == "scip" else {}
         deadline = incumbent.options.deadline.share(0.97)
         solution = solve(
-            self.program if whole else replace(self.program, integer=towers),
+            replace(self.program, integer=integer),
             replace(incumbent.options, gap=gap, deadline=deadline, progress=pass_on_bound, parameters=parameters),
             start=start,
             priorities=towers.astype(float) if self.strengthened else None,
             cuts=self.cuts,
         )
         pass_on_bound(Progress(incumbent.phase, bound=solution.bound))
+        if solution.status == "infeasible" and np.isfinite(self.excluded_bound):
+            incumbent.prove(self.excluded_bound)
         if not solution.found or not self.problem.allows(built := solution[self.build] > 0.5):
             return None
         return built, np.bincount(self.links.market, solution[self.channels], len(self.most))
 
     def _start(self, built: Flags, channels: Floats) -> Floats:
         values, channels = np.zeros(self.program.column_count), np.minimum(channels, self.most)
-        values[self.build] = built
+        values[self.build], values[self.served] = built, np.floor(channels.sum() + 1e-7)
         standing = np.flatnonzero(built[self.links.tower])
         markets, nearest = np.unique(self.links.market[standing], return_index=True)
         values[self.channels[standing[nearest]]] = channels[markets]

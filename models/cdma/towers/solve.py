@@ -55,7 +55,7 @@ def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOpt
             incumbent.phase = "branch and bound"
             master = Master(incumbent, strengthened=method == "mip", with_cuts=False)
             if problem.whole_channels:
-                master.solve_whole(start_from_plan=False)
+                master.solve_whole()
             else:
                 master.solve_uncertain(best)
     except TooLarge as error:
@@ -90,10 +90,7 @@ def _search_and_prove(incumbent: Incumbent, best: Valuation, sets: TowerSets) ->
         incumbent.settle(improve(incumbent, best, deadline.share(0.8)))
         raise
     incumbent.phase = "branch and cut"
-    if not problem.whole_channels:
+    if problem.whole_channels:
+        master.solve_fractional(best)
+    else:
         master.solve_uncertain(best)
-        return
-    master.solve_fractional(best)
-    if not incumbent.finished:
-        incumbent.phase = "branch and cut, whole channels"
-        master.solve_whole(start_from_plan=True)
