@@ -7,10 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.access.knapsack import pack
 from models.access.links import LevelRule, SiteLoads
 from models.access.problem import UNSERVED, AccessProblem, Floats, Ints, Plan, Solved
-from models.access.relaxation import KNAPSACK_TOLERANCE, Relaxation, Relaxed
+from models.access.relaxation import Relaxation, Relaxed, pack_sites
 from models.access.siting import SiteSearch
 from models.mip import SolveOptions
 from models.solving import Progress
@@ -53,11 +52,9 @@ def assignment_from(loads: SiteLoads, taken: Floats, penalty: Floats) -> Ints:
     """
     bandwidth = np.where(taken > 0.5, loads.usual, np.inf)
     row_of = np.where(np.isfinite(bandwidth).any(axis=0), bandwidth.argmin(axis=0), UNSERVED)
-    packing, tolerance = np.empty(len(penalty)), KNAPSACK_TOLERANCE * float(penalty.sum())
     for row in range(len(loads.sites)):
         profit = np.where((row_of == row) | (row_of == UNSERVED), penalty, 0.0)
-        knapsack = loads.usual[row], loads.shares[:, None] * loads.deviation[row], loads.budgets[row]
-        pack(profit, *knapsack, loads.capacity[row], tolerance, STATES, packing)
+        packing = pack_sites(loads.only(row), profit, STATES)[1][0]
         if profit @ packing > profit[row_of == row].sum():
             row_of[row_of == row] = UNSERVED
             row_of[packing > 0] = row

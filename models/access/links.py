@@ -114,6 +114,11 @@ class SiteLoads:
         sites = np.flatnonzero(built)
         return cls.of(problem, sites, rule(sites, built))
 
+    def only(self, row: int) -> "SiteLoads":
+        by_site = self.sites, self.usual, self.deviation, self.capacity, self.budgets
+        sites, usual, deviation, capacity, budgets = (values[row : row + 1] for values in by_site)
+        return SiteLoads(sites, usual, deviation, capacity, budgets, self.shares)
+
     def layers(self) -> tuple[Floats, Floats]:
         """Bands as layers: the worst case adds `steps[k]` times the `counts[:, k]` largest deviations, over all k."""
         counts = np.cumsum(self.budgets[:, ::-1], axis=1)[:, ::-1]

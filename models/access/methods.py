@@ -6,8 +6,6 @@ from models.access.problem import AccessProblem
 from scenarios.errors import InputError
 
 Method = Literal["auto", "search", "compact", "price", "lagrangian"]
-MOST_BANDS = 2
-"""The dynamic program tries about points ** bands thresholds, which is too many to repeat beyond this."""
 
 
 def obstacle(problem: AccessProblem, method: Method) -> str | None:
@@ -15,8 +13,6 @@ def obstacle(problem: AccessProblem, method: Method) -> str | None:
     treatment = problem.interference.treatment
     if method in ("auto", "compact"):
         return None
-    if len(problem.uncertainty.shares) > MOST_BANDS:
-        return f"takes at most {MOST_BANDS} bands"
     if method != "search" and problem.nights is not None:
         return "does not plan nights"
     if method == "lagrangian":

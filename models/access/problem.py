@@ -156,6 +156,8 @@ class AccessProblem:
     def bound_needed(self, value: float, gap: float) -> float:
         """A bound above this proves, once rounded, that no plan beats `value` by more than the gap."""
         wanted = value * (1 - max(gap, 1e-7))
+        if value <= 0:
+            return -1.0
         if self.granule == 0:
             return wanted
         return self.round_bound(wanted) - self.granule * (1 - 1e-5) + 1e-7 * wanted

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import expit
 
-from models.access.knapsack import LINEAR, pack
+from models.access.knapsack import pack
+from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.links import SiteLoads
 from models.access.problem import AccessProblem, Flags, Floats
 from models.solving import Deadline
@@ -24,9 +25,15 @@ def pack_sites(loads: SiteLoads, profit: Floats, state_limit: int) -> tuple[Floa
     """Return a bound on what each site can earn (n,), and its packing (n, P)."""
     earned, taken = np.empty(len(loads.sites)), np.empty(loads.usual.shape)
     tolerance = KNAPSACK_TOLERANCE * float(profit.sum())
-    deviations = loads.deviation[:, None] * loads.shares[:, None]
-    for row, (usual, budgets, capacity) in enumerate(zip(loads.usual, loads.budgets, loads.capacity, strict=True)):
-        earned[row] = pack(profit, usual, deviations[row], budgets, capacity, tolerance, state_limit, taken[row])
+    steps, gammas = loads.layers()
+    for row, (usual, deviation, capacity) in enumerate(zip(loads.usual, loads.deviation, loads.capacity, strict=True)):
+        limits = capacity, tolerance, state_limit
+        if len(steps) == 2 and state_limit != LINEAR:
+            earned[row] = pack(
+                profit, usual, np.outer(loads.shares, deviation), loads.budgets[row], *limits, taken[row]
+            )
+        else:
+            earned[row] = solve_gamma(profit, usual, deviation, steps, gammas[row], *limits, taken[row])
     return earned, taken
 
 
@@ -34,7 +41,8 @@ def starting_prices(problem: AccessProblem) -> Floats:
     """Each point's share of a site's cost, by the bandwidth that it takes at one of its better sites."""
     loads = SiteLoads.of(problem, np.arange(problem.sites), problem.clear_levels)
     shares = np.minimum(loads.usual / loads.capacity[:, None], 1e9) * problem.cost[:, None]
-    return np.minimum(problem.penalty, np.sort(shares, axis=0)[problem.sites // 10])
+    typical = np.minimum(problem.penalty, np.sort(shares, axis=0)[problem.sites // 10])
+    return np.where((loads.usual <= loads.capacity[:, None]).any(axis=0), typical, problem.penalty)
 
 
 @dataclass(frozen=True)
@@ -127,7 +135,7 @@ class Relaxation:
             gain = np.clip(gain * np.where(slope * velocity > 0, 1.3, 0.7), 0.2, 30)
             velocity = MOMENTUM * velocity + slope
             # Prices of points span orders of magnitude, so each moves in proportion to itself.
-            scale = prices + 0.1 * total / points + 1e-4 * self.penalty.mean()
+            scale = prices + 0.1 * total / points + 1e-4 * min(self.penalty.mean(), abs(enough))
             scale[points:] = 0.25 * per_site
             prices = np.clip(prices + scale * np.clip(STEP * heat * gain * velocity, -0.4, 0.6), 0, ceiling)
         return best, best_use, bound

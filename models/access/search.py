@@ -71,7 +71,7 @@ class _Tree:
         root = Node(problem.required, np.ones(problem.sites, bool), 0, problem.sites, prices)
         queue, root_bound = [(0.0, next(order), root)], None
         while queue and not self.deadline.passed:
-            children = list(self.explore(heapq.heappop(queue)[2]))
+            children = list(self.explore(heapq.heappop(queue)[2], last=not queue))
             for child in children:
                 # A MIP costs as much as many nodes, and a better plan from elsewhere may make it needless.
                 rank = child.bound + child.stubborn * 0.02 * self.sites.value
@@ -92,7 +92,7 @@ class _Tree:
     def close(self, bound: float) -> None:
         self.closed = min(self.closed, bound)
 
-    def explore(self, given: Node) -> Iterator[Node]:
+    def explore(self, given: Node, last: bool) -> Iterator[Node]:
         node = self.propagate(given)
         if node is None:
             return
@@ -100,7 +100,7 @@ class _Tree:
             return self.close(node.bound)
         self.nodes += 1
         if node.stubborn:
-            return self.settle(node)
+            return self.settle(node, 1.0 if last else 0.3)
         sites = np.flatnonzero(node.possible)
         loads = SiteLoads.of(self.problem, sites, self.rule(sites, node.built))
         fixed, cost, penalty = node.built[sites], self.problem.cost[sites], self.problem.penalty
@@ -161,13 +161,13 @@ class _Tree:
                 return self.close(node.bound)
         yield replace(node, stubborn=True)
 
-    def settle(self, node: Node) -> None:
+    def settle(self, node: Node, share: float) -> None:
         problem, sites = self.problem, np.flatnonzero(node.built)
         levels = np.zeros((problem.sites, problem.points), np.int64)
         levels[sites] = self.rule(sites, node.built)
         cost = np.where(node.built, problem.cost, 0.0)
         fixed = replace(problem, required=node.built, cost=cost, conflicts=np.zeros_like(problem.conflicts))
-        options = replace(self.options, deadline=self.deadline.share(0.5), progress=ignore_progress)
+        options = replace(self.options, deadline=self.deadline.share(share), progress=ignore_progress)
         loads = SiteLoads.of(problem, sites, levels[sites])
         solved = solve_compact(fixed, options, self.sites.assign(node.built, patience=60), levels, cuts=False)
         # The MIP solver's tolerances are wider than the evaluator's.

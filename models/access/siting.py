@@ -6,7 +6,7 @@ import numpy as np
 
 from models.access.assign import assign_points, price_sites
 from models.access.evaluate import plan_cost
-from models.access.knapsack import LINEAR, solve_gamma
+from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.links import LevelRule, SiteLoads, closest_sites
 from models.access.problem import UNSERVED, AccessProblem, Flags, Floats, Plan, common_unit
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
@@ -82,12 +82,12 @@ class SiteSearch:
         problem, unserved = self.problem, self.problem.penalty.copy()
         built, taken = np.zeros(problem.sites, bool), np.zeros(problem.points)
         loads = SiteLoads.of(problem, np.arange(problem.sites), self.rule(np.arange(problem.sites), built))
-        gammas = loads.budgets @ loads.shares
+        steps, gammas = loads.layers()
         barred = problem.conflicts[problem.required].any(axis=0)
         gain = np.where(barred, -np.inf, np.inf)
         while gain.max() > 0:
             site = int(np.argmax(gain))
-            knapsack = loads.usual[site], loads.deviation[site], gammas[site], loads.capacity[site]
+            knapsack = loads.usual[site], loads.deviation[site], steps, gammas[site], loads.capacity[site]
             saved = solve_gamma(unserved, *knapsack, 0.0, LINEAR, taken)
             gain[site] = np.inf if problem.required[site] else saved - problem.cost[site]
             if gain[site] >= gain.max() and gain[site] > 0:

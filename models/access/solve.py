@@ -18,6 +18,9 @@ from models.mip import SolveOptions
 from models.solving import Progress, ignore_progress
 from scenarios.errors import SolveError
 
+MOST_NIGHT_CHOICES = 150_000
+"""Beyond this many columns a MIP solver does not get past its root with day and nights together."""
+
 
 @dataclass(frozen=True)
 class Proposal:
@@ -87,12 +90,14 @@ def _plan_day(
     own = options if exact else replace(options, deadline=deadline.share(0.8), progress=bounds_only)
     solved = _propose(problem, method, own, start if exact else None)
     seconds, repaired = time.monotonic() - began, repair(problem, solved.plan, sites)
-    bound = solved.bound
+    bound = solved.bound if exact or is_relaxation(problem) else 0.0
     if not exact:
         sites.start(deadline.share(0.3))
         sites.improve(solved.plan.built, deadline.share(0.4))
-    if not exact and not is_relaxation(problem):
-        bound = solve_by_search(problem, planning_rule(problem), replace(options, progress=ignore_progress)).bound
+    if treatment in ("mitigation", "node") and not exact and bound <= problem.bound_needed(sites.value, options.gap):
+        # These formulations are slow to give a bound, or give none. The model without interference always does.
+        clear = solve_by_search(problem, planning_rule(problem), replace(options, progress=ignore_progress))
+        bound = max(bound, clear.bound)
     return sites.best, bound, Proposal(solved, evaluate(problem, solved.plan), seconds, plan_cost(problem, repaired))
 
 
@@ -135,9 +140,14 @@ def _plan_day_and_nights(
     for among in (day.built, day.built | True):
         plans.append(plan_night_first(problem, among, deadline.share(0.1), seed))
     best = min(plans, key=lambda plan: plan_cost(problem, plan))
-    bound = split_bound(problem, replace(quiet, deadline=deadline.share(0.3))) if method == "search" else 0.0
+    choices = (
+        problem.clear_levels.sum() if problem.interference.treatment == "cqi" else (problem.clear_levels > 0).sum()
+    )
+    bound, whole_model = 0.0, method == "compact" or choices * (1 + len(best.nights)) <= MOST_NIGHT_CHOICES
+    if method == "search":
+        bound = split_bound(problem, replace(quiet, deadline=deadline.share(0.3 if whole_model else 1.0)))
     options.progress(Progress("nights", plan_cost(problem, best), min(bound, plan_cost(problem, best))))
-    if bound <= problem.bound_needed(plan_cost(problem, best), options.gap):
+    if whole_model and bound <= problem.bound_needed(plan_cost(problem, best), options.gap):
         solved = solve_compact(problem, replace(quiet, deadline=deadline.share(0.9)), best)
         found, bound = solved.plan, max(bound, solved.bound if is_relaxation(problem) else 0.0)
         if evaluate(problem, found).violations:

@@ -9,12 +9,9 @@ from numpy.typing import ArrayLike
 
 from models.access.knapsack.bands import extend_thresholds, solve_bands
 from models.access.knapsack.gamma import solve_gamma
-from models.access.knapsack.plain import critical_key
 from models.access.problem import Flags, Floats
 from scenarios.errors import InputError
 
-LINEAR = 0
-"""The state limit that asks for the linear relaxation at each threshold."""
 MOST_THRESHOLDS = 30_000_000
 
 
@@ -65,18 +62,13 @@ def pack(
 ) -> float:
     """Write the best packing into `taken` and return a bound, without checking the arguments."""
     if len(budgets) == 1:
-        return solve_gamma(profit, weight, deviations[0], budgets[0], capacity, tolerance, state_limit, taken)
+        return solve_gamma(profit, weight, deviations[0], np.ones(1), budgets, capacity, tolerance, state_limit, taken)
     items = np.flatnonzero((profit > 0) & (weight <= capacity))
-    least_price = 0.0
-    if state_limit == LINEAR:
-        at_peak = profit[items] / (weight[items] + deviations[-1, items] + 1e-100)
-        least_price = critical_key(at_peak, weight[items], len(items), capacity) * (1 - 1e-12)
-        items = items[profit[items] > least_price * weight[items]]
     # Sorting puts equal deviations side by side, where they yield one threshold.
     items = items[np.lexsort(deviations[:, items])]
     deviations, packing = np.ascontiguousarray(deviations[:, items]), np.zeros(len(items))
     thresholds = candidate_thresholds(deviations, budgets, capacity)
-    limits = least_price, tolerance, state_limit
+    limits = tolerance, state_limit
     bound = solve_bands(profit[items], weight[items], deviations, budgets, capacity, thresholds, *limits, packing)
     taken[:] = 0.0
     taken[items] = packing

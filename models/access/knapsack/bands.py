@@ -9,8 +9,8 @@ import heapq
 import numpy as np
 from numba import njit
 
-from models.access.knapsack.gamma import LINEAR_SLACK, highest_threshold
-from models.access.knapsack.plain import fill_linear, linear_bound, solve_plain
+from models.access.knapsack.gamma import highest_threshold
+from models.access.knapsack.plain import linear_bound, solve_plain
 from models.access.problem import Floats, Ints
 
 
@@ -64,24 +64,20 @@ def _span(thresholds: Floats, start: int, stop: int, box: Floats) -> None:
 
 
 @njit(cache=True, nogil=True)
-def _relax(weight: Floats, deviations: Floats, box: Floats, corner: int, relaxed: Floats) -> float:
-    """Write the weights at a corner of the box, and return how much they understate.
+def _relax(weight: Floats, deviations: Floats, box: Floats, corner: int, relaxed: Floats) -> None:
+    """Write the weights at a corner of the box.
 
     Each item keeps to one band throughout the box, or to none. A set's weight is then linear in the thresholds
     and nowhere above its true weight, so a set that fits somewhere in the box fits at one of the corners.
     """
-    ignored = 0.0
     for item in range(len(weight)):
-        lead, counted, true = -1.0, 0.0, 0.0
+        lead, counted = -1.0, 0.0
         for band in range(len(deviations)):
             excess = deviations[band, item] - box[(corner >> band) & 1, band]
-            true = max(true, excess)
             central = deviations[band, item] - (box[0, band] + box[1, band]) / 2
             if deviations[band, item] >= box[1, band] and central > lead:
                 lead, counted = central, excess
         relaxed[item] = weight[item] + counted
-        ignored += true - counted
-    return ignored
 
 
 @njit(cache=True, nogil=True)
@@ -115,38 +111,32 @@ def solve_bands(
     budgets: Floats,
     capacity: float,
     thresholds: Floats,
-    least_price: float,
     tolerance: float,
     state_limit: int,
     taken: Floats,
 ) -> float:
-    """As `solve_gamma`, for `deviations` of shape (bands, items) and the rows of `thresholds`, which it shuffles."""
+    """Write the best packing into `taken` and return a bound. `deviations` is (bands, items). Shuffles `thresholds`."""
     relaxed, box = np.empty(len(profit)), np.empty((2, len(budgets)))
     taken[:] = 0.0
     best = bound = 0.0
-    queue = [(-np.inf, 0, len(thresholds), 0, np.inf)]
+    queue = [(-np.inf, 0, len(thresholds))]
     while len(queue) > 0:
-        promise, start, stop, corner, ignored = heapq.heappop(queue)
-        if -promise <= best + tolerance * (state_limit > 0):
+        promise, start, stop = heapq.heappop(queue)
+        if -promise <= best + tolerance:
             return max(bound, -promise)
         _span(thresholds, start, stop, box)
-        settled = state_limit == 0 and ignored <= LINEAR_SLACK * capacity
-        middle = stop if settled else _halve(thresholds, start, stop, box)
+        middle = _halve(thresholds, start, stop, box)
         if middle == stop:
-            _relax(weight, deviations, box, corner, relaxed)
-            room = _room(capacity, budgets, box, corner)
-            if state_limit == 0:
-                return fill_linear(profit, relaxed, room, least_price, taken)
+            _relax(weight, deviations, box, 0, relaxed)
+            room = _room(capacity, budgets, box, 0)
             best, proved = solve_plain(profit, relaxed, room, best, tolerance, state_limit, taken)
             bound = max(bound, proved)
             continue
         for first, last in ((start, middle), (middle, stop)):
             _span(thresholds, first, last, box)
-            entry = (np.inf, first, last, 0, 0.0)
+            value = -np.inf
             for corner in range(1 << len(budgets)):
-                ignored = _relax(weight, deviations, box, corner, relaxed)
-                value = linear_bound(profit, relaxed, _room(capacity, budgets, box, corner), least_price)[0]
-                if -value < entry[0]:
-                    entry = (-value, first, last, corner, ignored)
-            heapq.heappush(queue, entry)
+                _relax(weight, deviations, box, corner, relaxed)
+                value = max(value, linear_bound(profit, relaxed, _room(capacity, budgets, box, corner), 0.0)[0])
+            heapq.heappush(queue, (-value, first, last))
     return bound

@@ -93,7 +93,7 @@ def fill_linear(profit: Floats, weight: Floats, capacity: float, least_price: fl
 
 
 @njit(cache=True, nogil=True)
-def _widened(table: Floats, rows: int) -> Floats:
+def widened(table: Floats, rows: int) -> Floats:
     if rows <= len(table):
         return table
     wider = np.empty((2 * rows, table.shape[1]))
@@ -146,7 +146,7 @@ def solve_plain(
             continue
         gain_rate = -falling[order[outer]] if outer < count else 0.0
         loss_rate = -falling[order[inner]] if inner >= 0 else 1e200
-        merged, changes = _widened(merged, 2 * alive), _widened(changes, recorded + alive)
+        merged, changes = widened(merged, 2 * alive), widened(changes, recorded + alive)
         kept = same = moved = 0
         highest = open_bound = -np.inf
         while same < alive or moved < alive:

@@ -1,0 +1,45 @@
+"""Write an access study on a seeded network with the thesis's traffic profiles."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from models.access.generate import generate_network
+from pipeline.kinds.access.writing import claim_folder, write_study_file
+from pipeline.readers.demand import write_demand
+from pipeline.readers.limits import MAX_PAIRS, check_count
+from scenarios.errors import InputError
+
+
+def write_study(folder: Path, sites: int, points: int, seed: int = 0, extra_loss_db: float = 0.0) -> Path:
+    """Write the tables and the study file into a new or empty folder, and return the study file."""
+    if sites < 1 or points < 1 or seed < 0 or not np.isfinite(extra_loss_db):
+        raise InputError("Give at least one site and one point, a seed of 0 or more, and a finite loss.")
+    check_count(sites * points, MAX_PAIRS, "Pairs of a site and a point", "Ask for fewer.")
+    claim_folder(folder)
+    network = generate_network(sites, points, seed, extra_loss_db)
+    positions = {"site_xy": network.site_xy, "point_xy": network.point_xy}
+    tables = write_demand(folder, network.loss_db, network.demand, deviation=network.deviation, **positions)
+    return write_study_file(folder, f"A generated network, seed {seed}.", {**tables, "model": {"gamma": 8}})
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sites", type=int)
+    parser.add_argument("points", type=int)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--extra-loss-db", type=float, default=0.0, help="More loss on every link, for smaller cells")
+    arguments = parser.parse_args()
+    try:
+        print(write_study(arguments.folder, arguments.sites, arguments.points, arguments.seed, arguments.extra_loss_db))
+    except InputError as error:
+        print(error, file=sys.stderr)
+        return error.exit_status
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,30 @@
+"""The steps of an access study."""
+
+from models.solving import Deadline, relative_gap
+from pipeline.kind import Outcome, RunContext
+from pipeline.kinds.access.inputs import checked_inputs
+from pipeline.kinds.access.study import AccessStudy
+
+
+def run(study: AccessStudy, context: RunContext) -> Outcome:
+    inputs = context.step("read inputs", checked_inputs, study)
+    for warning in inputs.warnings:
+        context.warn(warning)
+    deadline = Deadline.after(study.solve.time_limit, context.stop)
+    # Loading the compiler is start-up, which the time limit includes.
+    from pipeline.kinds.access import planning, summary, tables, variants
+
+    planned = context.step("plan sites", planning.plan_with_references, study, inputs.problem, deadline, context)
+    result = planned.result
+    protection = context.step("draw snapshots", planning.measure_protection, study, inputs.problem, result)
+    swept, compared = variants.sweep(study, inputs, planned, context), variants.compare(study, inputs, context)
+    details, gap = summary.details(inputs, planned, protection), relative_gap(result.objective, result.bound)
+    return Outcome(
+        status="optimal" if gap is not None and gap <= study.solve.gap + 1e-6 else "feasible",
+        method=result.method,
+        objective=result.objective,
+        bound=result.bound,
+        headline=[*summary.headline(inputs, planned, details), *swept.lines, *compared.lines],
+        details=details,
+        tables=tables.plan_tables(inputs, result, protection) | swept.tables | compared.tables,
+    )
