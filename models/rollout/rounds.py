@@ -67,7 +67,8 @@ def run_rounds(
         number = len(open_amounts)
         for _ in range(_MOST_WINDOWS if number else 4):
             settled = prover.advance(board.objective)
-            board.offer_bound(prover.bound, prover.phase)
+            # Branches are dropped once they cannot beat the best plan, so that plan is part of the proof.
+            board.offer_bound(max(prover.bound, board.objective), prover.phase)
             # A plan that is only the fallback has had no chance yet, however wide a gap was allowed.
             if (board.closed and number) or share.anyone_late():
                 return

@@ -34,7 +34,8 @@ class Prover:
         self.branches = [
             Branch(share.pattern(np.zeros_like(unreachable), unreachable), np.inf, iterate, iterate.copy())
         ]
-        self._grouped = self._branched = False
+        self._latest = self.branches[0]
+        self._regroupings, self._branched = 0, False
         self._windows_since_regrouping = 0
 
     @property
@@ -43,25 +44,38 @@ class Prover:
 
     @property
     def phase(self) -> str:
-        return ("group tables" if self._grouped else "linear relaxation") + (" with branching" * self._branched)
+        return ("group tables" if self._regroupings else "linear relaxation") + (" with branching" * self._branched)
 
     def advance(self, incumbent: float) -> bool:
         """Work on the branch with the highest bound. Return whether that branch is as settled as it needs to be."""
         branch = self.branches[0]
-        if branch.windows >= REGROUP_AFTER and self._split(branch):
-            branch = self.branches[0]
-        elif min(branch.windows, self._windows_since_regrouping) >= REGROUP_AFTER:
+        if self._due_for_groups(branch):
             self.relaxation.regroup(branch.pattern, branch.mean)
-            self._grouped, self._windows_since_regrouping = True, 0
+            self._regroupings, self._windows_since_regrouping = self._regroupings + 1, 0
+        elif branch is self._latest and branch.windows >= REGROUP_AFTER and self._split(branch):
+            branch = self.branches[0]
+        self._latest = branch
         bound, branch.mean = self.relaxation.advance(branch.pattern, branch.iterate)
         branch.bound = min(branch.bound, bound)
         branch.windows += 1
         self._windows_since_regrouping += 1
+        self._exclude(self.relaxation.unreachable)
         # Among equal bounds, the branch that was not yet worked on comes first.
         self.branches.sort(key=lambda other: (-other.bound, other.windows))
         self.branches[1:] = [other for other in self.branches[1:] if other.bound > incumbent]
-        first = self.branches[0]
-        return min(first.windows, self._windows_since_regrouping) >= REGROUP_AFTER and not self._undecided(first).any()
+        return self._due_for_groups(self.branches[0])
+
+    def _exclude(self, unreachable: Flags) -> None:
+        for branch in self.branches:
+            branch.pattern[unreachable & (branch.pattern == Mode.OPEN)] = Mode.OFF
+            if (unreachable & (branch.pattern == Mode.STARTS)).any():
+                branch.bound = -np.inf
+
+    def _due_for_groups(self, branch: Branch) -> bool:
+        # New groups unsettle the multipliers, and it takes ever longer to get back below the last bound.
+        wait = min(REGROUP_AFTER + self._regroupings // 3, 6)
+        wait += 6 * bool(self._undecided(branch).any() or len(self.branches) > 1)
+        return branch.windows > 0 and self._windows_since_regrouping >= wait
 
     def _undecided(self, branch: Branch) -> Flags:
         return (branch.pattern == Mode.OPEN) & (np.abs(branch.mean.level - 0.5) < 0.5 - _UNDECIDED)

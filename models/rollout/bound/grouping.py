@@ -10,11 +10,11 @@ from models.rollout.problem import Floats, Ints
 from models.rollout.subsets import bit_count
 
 GROUP_SITES = 14
-NEW_ROWS = 2
-PRICE_STEP = 0.4
-IDLE = 1e-2
-FRACTIONAL = 0.03
-REPEATS = 1
+_NEW_ROWS = 2
+_PRICE_STEP = 0.6
+_IDLE = 0.015
+"""A group is dropped when its prices are below this share of their steps."""
+_FRACTIONAL = 0.03
 
 
 def plain_rows(classes: Classes) -> Rows:
@@ -29,7 +29,7 @@ def make_groups(members: Ints, price: Floats, state: Ints, mixture: Floats, keys
     group, mask = keys >> 32, keys & 0xFFFFFFFF
     price_step = np.zeros(members.shape)
     for i in range(GROUP_SITES):
-        price_step[:, i] = PRICE_STEP * np.bincount(group[1:], (mask_step * ((mask >> i) & 1))[1:], len(members))
+        price_step[:, i] = _PRICE_STEP * np.bincount(group[1:], (mask_step * ((mask >> i) & 1))[1:], len(members))
     groups = Groups(
         size=(members >= 0).sum(axis=1),
         members=members,
@@ -64,19 +64,13 @@ def regroup(
     # Classes that are reached many times over cannot be made to lose anything.
     contested = rows.weight * (reach @ fraction < 1.5) * (0.3 + claimed)
     affinity = sp.csr_array(reach.T @ (reach * contested[:, None]))
-    seeds = rng.permutation(np.flatnonzero((fraction > FRACTIONAL) & (fraction < 1 - FRACTIONAL)))
+    seeds = rng.permutation(np.flatnonzero((fraction > _FRACTIONAL) & (fraction < 1 - _FRACTIONAL)))
     appeal = doubt * rng.uniform(0.7, 1.3, len(doubt))
     fresh = _grow_groups(
-        affinity.indptr.astype(np.int64),
-        affinity.indices.astype(np.int64),
-        affinity.data,
-        seeds,
-        appeal,
-        GROUP_SITES,
-        REPEATS,
+        affinity.indptr.astype(np.int64), affinity.indices.astype(np.int64), affinity.data, seeds, appeal, GROUP_SITES
     )
 
-    binding = groups.price.sum(axis=1) > IDLE * groups.price_step.sum(axis=1)
+    binding = groups.price.sum(axis=1) > _IDLE * groups.price_step.sum(axis=1)
     members = np.vstack([groups.members[binding], fresh])
     state, mixture = _staggered_states(np.where(fresh >= 0, fraction[fresh], 0.0))
     state, mixture = np.vstack([groups.state[binding], state]), np.vstack([groups.mixture[binding], mixture])
@@ -87,7 +81,7 @@ def regroup(
     site_first = np.searchsorted(members[group, bit][order], np.arange(len(fraction) + 1))
     first, keys, claim = _choose_rows(
         rows.pointer, rows.sites, rows.first, renumbered[rows.projection], rows.claim,
-        site_first, group[order], bit[order], state, mixture, int(binding.sum()), fraction + 0.05 * doubt, NEW_ROWS
+        site_first, group[order], bit[order], state, mixture, int(binding.sum()), fraction + 0.05 * doubt
     )  # fmt: skip
     keys, projection = np.unique(np.concatenate([[-1], keys]), return_inverse=True)
     row_count = np.diff(first)
@@ -110,15 +104,13 @@ def _staggered_states(fraction: Floats) -> tuple[Ints, Floats]:
 
 
 @njit(cache=True, nogil=True)
-def _grow_groups(
-    pointer: Ints, neighbour: Ints, affinity: Floats, seeds: Ints, appeal: Floats, most: int, repeats: int
-) -> Ints:
+def _grow_groups(pointer: Ints, neighbour: Ints, affinity: Floats, seeds: Ints, appeal: Floats, most: int) -> Ints:
     """Grow a group from each seed that is not yet at the heart of one."""
     members = np.full((len(seeds), most), -1)
     pull, central = np.zeros(len(appeal)), np.zeros(len(appeal))
     count = 0
     for seed in seeds:
-        if central[seed] >= repeats:
+        if central[seed] >= 1.0:
             continue
         site, size = seed, 0
         while site >= 0 and size < most:
@@ -149,12 +141,12 @@ def _grow_groups(
 @njit(cache=True, nogil=True)
 def _choose_rows(
     pointer: Offsets, sites: SiteNumbers, old_first: Offsets, old_group: Ints, old_claim: Floats,
-    site_first: Ints, site_group: Ints, site_bit: Ints, state: Ints, mixture: Floats, first_fresh: int, mass: Floats, NEW_ROWS: int
+    site_first: Ints, site_group: Ints, site_bit: Ints, state: Ints, mixture: Floats, first_fresh: int, mass: Floats
 ) -> tuple[Offsets, Ints, Floats]:  # fmt: skip
     """Keep each class's claimed rows; add the old group with most overlap and the new ones that hold most of it."""
     class_count = len(pointer) - 1
     first = np.zeros(class_count + 1, np.uint32)
-    keys = np.empty(len(old_claim) + (NEW_ROWS + 1) * class_count, np.int64)
+    keys = np.empty(len(old_claim) + (_NEW_ROWS + 1) * class_count, np.int64)
     claim = np.zeros(len(keys))
     mask, touched = np.zeros(len(state), np.int64), np.empty(len(state), np.int64)
     held, score = np.zeros(len(state)), np.zeros(len(state))
@@ -184,7 +176,7 @@ def _choose_rows(
                 end += 1
             else:
                 loose += old_claim[r]
-        for turn in range(min(NEW_ROWS + 1, MOST_ROWS - (end - start))):
+        for turn in range(min(_NEW_ROWS + 1, MOST_ROWS - (end - start))):
             choice, best = -1, least if turn == 0 else 1e-3
             for g in touched[:count]:
                 if (g < first_fresh) == (turn == 0) and score[g] > best:

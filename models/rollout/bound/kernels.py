@@ -142,6 +142,7 @@ def _state_values(groups: Groups, g: int, charge: Floats, value: Floats) -> None
 @njit(cache=True, nogil=True, fastmath=True)
 def step_groups(groups: Groups, charge: Floats, fraction: Floats, step: float, site_worth: Floats) -> None:
     """Take a proximal step on each mixture, by a few exchanges between two states, and then move the prices."""
+    inertia = 2.0 * step  # Rows are shared with the sites' fractions; with less, dense cities diverge.
     slope, ahead = np.empty(STATES), np.empty(STATES, np.float32)
     for g in range(len(groups.size)):
         mixture, metric = groups.mixture[g], groups.metric[g]
@@ -155,7 +156,7 @@ def step_groups(groups: Groups, charge: Floats, fraction: Floats, step: float, s
                     up = j
             for j in range(STATES):
                 if mixture[j] > 0.0 and slope[j] < slope[up]:
-                    bend = step * (metric[up, up] + metric[j, j] - 2.0 * metric[up, j]) + 1e-30
+                    bend = inertia * (metric[up, up] + metric[j, j] - 2.0 * metric[up, j]) + 1e-30
                     shift = min(mixture[j], (slope[up] - slope[j]) / bend)
                     worth = shift * (slope[up] - slope[j] - 0.5 * bend * shift)
                     if worth > gain:
@@ -165,7 +166,7 @@ def step_groups(groups: Groups, charge: Floats, fraction: Floats, step: float, s
             mixture[up] += amount
             mixture[down] -= amount
             for j in range(STATES):
-                slope[j] -= step * amount * (metric[up, j] - metric[down, j])
+                slope[j] -= inertia * amount * (metric[up, j] - metric[down, j])
         for j in range(STATES):
             ahead[j] += 2.0 * mixture[j]
         for m in range(groups.first[g], groups.first[g + 1]):

@@ -7,8 +7,8 @@ from models.rollout.bound.grouping import no_groups, plain_rows, regroup
 from models.rollout.classes import Classes
 from models.rollout.problem import Floats
 
-WAKE_EVERY = 4
-ADMIT_EVERY = 6
+_WAKE_EVERY = 4
+_ADMIT_EVERY = 6
 
 
 class Layer:
@@ -48,7 +48,7 @@ class Layer:
         if len(self.groups.size):
             kernels.step_groups(self.groups, self._charge, fraction, step, self.site_worth)
         # Most claims rest at a limit, and need only a look now and then.
-        everywhere = self._steps % WAKE_EVERY == 0
+        everywhere = self._steps % _WAKE_EVERY == 0
         visit, moving = (self._all, self._moving) if everywhere else (self._moving[: self._moving_count], self._unused)
         claimed, count = kernels.step_claims(
             self.rows, visit, moving, self.groups.overlap, fraction, level, step, self.site_worth, self._charge
@@ -56,7 +56,7 @@ class Layer:
         self.unclaimed -= claimed
         self._moving_count = count if everywhere else self._moving_count
         self._steps += 1
-        if len(self.groups.size) and self._steps % ADMIT_EVERY == 0:
+        if len(self.groups.size) and self._steps % _ADMIT_EVERY == 0:
             kernels.enumerate_states(self.groups, self.groups.price, self._charge, True)
 
     def sample(self) -> None:
@@ -81,6 +81,11 @@ class Layer:
 
     def value(self, fraction: Floats, level: float) -> float:
         return level * self.classes.assured + kernels.relaxed_value(self.rows, self.groups.overlap, fraction, level)
+
+    def priced_value(self, fraction: Floats, level: float) -> float:
+        """Return the value at the current claims. While the steps still swing, it is steadier than `value`."""
+        claimed = (self.site_worth + self._per_site(self.groups.price)) @ fraction - self._charge @ self.groups.overlap
+        return float(level * self.unclaimed + claimed)
 
     def regroup(self, fraction: Floats, doubt: Floats, rng: np.random.Generator) -> None:
         self.rows, self.groups = regroup(self.classes, self.rows, self.groups, fraction, doubt, rng)

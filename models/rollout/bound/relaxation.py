@@ -13,10 +13,13 @@ from models.rollout.share import Share
 
 WINDOW = 100
 """Passes between two bounds."""
-PLAIN_STEP, GROUP_STEP = 0.4, 0.15
-DOUBT_FLOOR = 0.4
+_STEP = 0.25
+"""The dual step, relative to the money at stake. Primal steps shrink as it grows."""
+_DOUBT_FLOOR = 0.4
+"""Even sites that are decided now belong in groups: tightening pushes the relaxation onto them."""
 _SAMPLED = range(WINDOW // 2, WINDOW, 5)
 _REFRESH_EVERY = 10
+_DEAREST_COVERAGE = 10
 
 
 @dataclass
@@ -39,6 +42,8 @@ class Iterate:
     """(R, N) Of the build limit and, if there is one, the budget."""
     coverage_price: Floats
     """(N,)"""
+    count_price: Floats
+    """(N,) Of `new earning sites <= level * all builds allowed so far`, without which a low level evades the limits."""
 
     def arrays(self) -> list[Floats]:
         return [getattr(self, part.name) for part in fields(self)]
@@ -61,23 +66,28 @@ class Relaxation:
             self._use = np.stack([self._use[0], problem.capex / cost[:, None] * finite[:, None]])
             budget = np.where(finite, problem.budget, 0.0) * (1 + BUDGET_TOLERANCE)
             self._capacity = np.stack([self._capacity[0], budget / cost])
+        allowed = [problem.build_limit[problem.path_to(node)].sum() for node in range(nodes)]
+        self._most_sites = np.minimum(allowed, problem.site_count)
         self._required = problem.coverage_required - COVERAGE_TOLERANCE
         self._site_coverage = share.coverage.matrix(problem.site_count).T @ share.coverage.weight
+        self.unreachable = np.zeros(nodes, bool)
+        """Nodes whose requirement the multipliers have shown to be out of reach."""
         self._revenue: dict[int, Layer] = {}
         self._coverage: dict[int, Layer] = {}
-        self._doubt, self._step = np.zeros(problem.capex.shape), PLAIN_STEP
+        self._doubt = np.zeros(problem.capex.shape)
         self._rng = np.random.default_rng(0)
 
     def first_iterate(self) -> Iterate:
         zeros, nodes = np.zeros(self._problem.capex.shape), self._problem.node_count
         standing, price = zeros + self._problem.existing, np.zeros(self._capacity.shape)
-        return Iterate(standing, standing, np.ones(nodes), zeros, zeros, zeros, price, np.zeros(nodes)).copy()
+        return Iterate(standing, standing, np.ones(nodes), zeros, zeros, zeros, price, *np.zeros((2, nodes))).copy()
 
     def advance(self, pattern: Ints, iterate: Iterate) -> tuple[float, Iterate]:
         """Run one window of passes on the iterate. Return a proved bound for the pattern, and the mean iterate."""
         self._enter(pattern)
         iterate.level = np.where(self._open, iterate.level, pattern != Mode.OFF)
         iterate.coverage_price *= self._gated
+        iterate.count_price *= self._open
         self._worth, self._level_worth = np.zeros(iterate.standing.shape), np.zeros(len(pattern))
         sums, samples = [np.zeros_like(array) for array in iterate.arrays()], 0
         for number in range(WINDOW):
@@ -101,12 +111,12 @@ class Relaxation:
         self._enter(pattern)
         fraction = np.where(self._open[:, None], mean.earning, mean.standing).clip(0, 1)
         self._doubt = np.maximum(0.7 * self._doubt, 2 * np.sqrt(fraction * (1 - fraction)))
-        self._step, seed = GROUP_STEP, int(self._rng.integers(1 << 32))
+        seed = int(self._rng.integers(1 << 32))
 
         def regroup_node(node: int) -> None:
             for layer in [self._revenue[node], *([self._coverage[node]] if mean.coverage_price[node] else [])]:
                 if not self.share.late():
-                    layer.regroup(fraction[node], self._doubt[node] + DOUBT_FLOOR, np.random.default_rng([seed, node]))
+                    layer.regroup(fraction[node], self._doubt[node] + _DOUBT_FLOOR, np.random.default_rng([seed, node]))
 
         self.share.map(regroup_node, self._nodes)
 
@@ -141,7 +151,7 @@ class Relaxation:
 
     def _size_steps(self, iterate: Iterate) -> None:
         """Scale every step by the money at stake in its row or column (Pock and Chambolle)."""
-        problem, step = self._problem, self._step
+        problem, step = self._problem, _STEP
         weight = np.maximum(self._weight, 0.05 * problem.probability + 1e-12)
         stiffness, total = np.zeros(iterate.standing.shape), np.zeros((problem.node_count, 1))
         for node in self._nodes:
@@ -153,13 +163,17 @@ class Relaxation:
         self._stay_step, self._resource_step = step * money, step * money[:, 0] / problem.site_count
         self._open_step = step * self._open[:, None] * (money + 0.2 * stiffness)
         own = step * money * (2 + 0.3 * (self._use**2).sum(axis=0))
-        layered = step * stiffness / 1.3
+        layered = 1.1 * step * stiffness
         self._standing_step = 1 / (
             own + self._children @ own + np.where(self._open[:, None], 2 * self._open_step, layered)
         )
         self._earning_step = self._open[:, None] / (layered + 4 * self._open_step + own)
-        self._level_step = self._open / (2 * step * total[:, 0] + 2 * self._open_step.sum(axis=1) + own[:, 0])
+        self._level_step = self._open / (
+            2 * step * total[:, 0] + 2 * self._open_step.sum(axis=1) + own[:, 0] * problem.site_count
+        )
         mobility = np.where(self._open[:, None], self._earning_step, self._standing_step) @ self._site_coverage**2
+        # The step grows with the price, which would run away where the coverage is just out of reach.
+        self._dearest = _DEAREST_COVERAGE * problem.site_count * money[:, 0]
         self._coverage_step = self._gated / (mobility + self._level_step + 1e-6 / money[:, 0])
 
     def _layers(self, node: int, weight: Floats, iterate: Iterate) -> list[tuple[Layer, float]]:
@@ -179,12 +193,20 @@ class Relaxation:
             excess = np.einsum("rns,ns->rn", self._use, built) - self._capacity
             iterate.resource_price = np.maximum(0.0, iterate.resource_price + self._resource_step * excess)
         if number and any_open:
-            slope = self._worth - iterate.site_price - iterate.level_price
+            slope = (
+                self._worth
+                - iterate.site_price
+                - iterate.level_price
+                - iterate.count_price[:, None] * ~problem.existing
+            )
             iterate.earning, earning = _climb(iterate.earning, self._earning_step * slope)
             slope = self._level_worth + iterate.level_price.sum(axis=1) - iterate.coverage_price * self._required
+            slope += iterate.count_price * self._most_sites
             iterate.level, level = _climb(iterate.level, self._level_step * slope)
             iterate.site_price = np.maximum(0.0, iterate.site_price + self._open_step * (earning - fraction))
             iterate.level_price = np.maximum(0.0, iterate.level_price + self._open_step * (earning - level[:, None]))
+            excess = earning @ ~problem.existing - level * self._most_sites
+            iterate.count_price = np.maximum(0.0, iterate.count_price + self._open * self._resource_step * excess)
             fraction = np.where(self._open[:, None], earning, fraction)
         elif any_open:
             fraction = np.where(self._open[:, None], iterate.earning, fraction)
@@ -195,34 +217,43 @@ class Relaxation:
         def step_nodes(nodes: list[int]) -> None:
             for node in nodes:
                 for layer, scale in self._layers(node, self._weight, iterate):
-                    layer.step(fraction[node], level[node], self._step)
+                    layer.step(fraction[node], level[node], _STEP)
                     worth[node] += scale * layer.site_worth
                     level_worth[node] += scale * layer.unclaimed
                     if number in _SAMPLED:
                         layer.sample()
                 if iterate.coverage_price[node] or (self._gated[node] and number % _REFRESH_EVERY == 0):
-                    covered = self._coverage[node].value(fraction[node], level[node])
-                    shortfall[node] = level[node] * self._required[node] - covered
+                    layer = self._coverage[node]
+                    estimate = layer.priced_value if iterate.coverage_price[node] else layer.value
+                    shortfall[node] = level[node] * self._required[node] - estimate(fraction[node], level[node])
 
         self.share.map(step_nodes, self._batches)
         late[0] = self.share.late()
         news = self.share.team.total(news)
         self._worth, self._level_worth = news[:, :-3], news[:, -3]
-        iterate.coverage_price = np.maximum(0.0, iterate.coverage_price + self._coverage_step * news[:, -2])
+        iterate.coverage_price = (iterate.coverage_price + self._coverage_step * news[:, -2]).clip(0, self._dearest)
         return bool(news[0, -1])
 
     def _prove(self, mean: Iterate) -> float:
         """Maximise the Lagrangian exactly. It overestimates every feasible plan, whatever the multipliers are."""
         problem = self._problem
-        linear = np.zeros((problem.node_count, problem.site_count + 1))
+        linear = np.zeros((problem.node_count, problem.site_count + 2))
 
         def overestimate(node: int) -> None:
             for layer, scale in self._layers(node, self._weight, mean):
-                linear[node] += scale * np.append(*layer.overestimate())
+                worth, constant = layer.overestimate()
+                linear[node, :-1] += scale * np.append(worth, constant)
+                if layer is self._coverage.get(node):
+                    most = constant + np.sort(worth.clip(0))[::-1][: self._most_sites[node]].sum()
+                    linear[node, -1] = most < self._required[node] - 1e-12
 
         self.share.map(overestimate, self._nodes)
         linear = self.share.team.total(linear)
-        worth, constant = linear[:, :-1], linear[:, -1] - mean.coverage_price * self._required
+        for node in np.flatnonzero(linear[:, -1]):
+            self.unreachable |= (self._most_sites <= self._most_sites[node]) & (self._required >= self._required[node])
+        worth, constant = linear[:, :-2], linear[:, -2] - mean.coverage_price * self._required
+        worth = worth - mean.count_price[:, None] * ~problem.existing
+        constant += mean.count_price * self._most_sites
         # In an open node, worth * standing * level is at most (worth - moved) * standing + moved * level.
         positive = worth.clip(0)
         moved = positive * mean.level_price / (mean.level_price + mean.site_price + 1e-300)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -148,7 +149,7 @@ class HedgingPlanner:
         problem = self._share.problem
         path, probability = problem.path_to(head), np.maximum(problem.probability, 1e-12)
         weights = np.zeros((len(self._subproblems[head].shared), problem.site_count))
-        for row, (node, child) in enumerate(zip(path[:-1], path[1:], strict=True)):
+        for row, (node, child) in enumerate(pairwise(path)):
             mean = brief.inheritance[problem.parent == node].sum(axis=0) / probability[node]
             weights[row] = brief.inheritance[child] / probability[child] - mean
         return weights

@@ -1,0 +1,64 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+
+from models import mip
+from models.rollout.bound.branching import Prover
+from models.rollout.bound.layer import Layer
+from models.rollout.classes import revenue_classes
+from models.rollout.evaluate import evaluate
+from models.rollout.exact import enumerate_plans
+from models.rollout.formulation import build_model
+from models.rollout.presolve import presolve
+from models.rollout.problem import SiteSets
+from models.rollout.share import Share
+from models.solving import Deadline
+from tests.models.rollout.tiny import random_problem
+
+
+def crowded(seed, coverage=False):
+    """Twelve alike sites that serve in pairs and triples, so that the LP relaxation is fractional."""
+    rng, problem = np.random.default_rng(seed), random_problem(seed, 12, [-1, 0, 0, 1, 2], coverage, classes=60)
+    reach = rng.random((len(problem.revenue), 12)).argsort(axis=1) < rng.integers(2, 4, (len(problem.revenue), 1))
+    return replace(
+        problem,
+        revenue_sets=SiteSets.from_matrix(sp.csr_array(reach)),
+        capex=np.full((5, 12), 9.0),
+        opex=np.full((5, 12), 4.0),
+        existing=np.zeros(12, bool),
+        build_limit=np.full(5, 12),
+        coverage_mandatory=np.zeros(5, bool),
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_layer_overestimates_every_set_of_sites_at_any_multipliers(seed):
+    rng, classes = np.random.default_rng(seed), revenue_classes(crowded(seed))[0]
+    sets = (np.arange(1 << 12)[:, None] >> np.arange(12)) & 1
+    reached = (classes.matrix(12) @ sets.T > 0).T @ classes.weight
+    layer = Layer(classes, 12)
+    for _ in range(3):
+        layer.regroup(rng.uniform(0.1, 0.6, 12), np.ones(12), rng)
+        for _ in range(rng.integers(1, 30)):
+            layer.step(rng.uniform(0, 0.8, 12), 1.0, 0.5)
+        worth, constant = layer.overestimate()
+        assert len(layer.groups.size)
+        assert (constant + sets @ worth >= reached - 1e-9).all()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("coverage", [False, True])
+def test_bound_holds_after_every_window_and_ends_below_the_lp_relaxation(seed, coverage):
+    problem, nowhere = crowded(seed, coverage), np.zeros(5, bool)
+    share = Share.whole(problem, Deadline())
+    optimum = evaluate(problem, enumerate_plans(share)).objective
+    model = build_model([*presolve(problem, nowhere).values()][-1])
+    relaxed = mip.solve(model, mip.SolveOptions(relax=True)).objective
+    prover = Prover(share, nowhere)
+    for _ in range(30 if coverage else 10):
+        prover.advance(optimum - 1e-6)
+        assert prover.bound >= optimum - 1e-9
+    assert relaxed > optimum + 1e-3
+    assert prover.bound - optimum < 0.5 * (relaxed - optimum)
