@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from models.radio.network import RadioNetwork
 from models.rollout.problem import Flags, Floats, Ints, SiteSets
@@ -29,7 +30,7 @@ class ServiceAreas:
     """(L,)"""
     cell: Ints
     """(L,)"""
-    margin_db: Floats
+    margin_db: NDArray[np.float32]
     """(L,) How far the pilot is above its threshold."""
     limit_kbps: Floats
     """(L,) The highest traffic at which the pixel lies in the cell's service area."""

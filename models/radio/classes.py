@@ -26,7 +26,7 @@ def merge_pixels(servers: SiteSets, weight: Floats) -> tuple[SiteSets, Floats]:
         twins = sets.take(first[group])
         if np.array_equal(twins.pointer, sets.pointer) and np.array_equal(twins.sites, sets.sites):
             order = np.argsort(first)
-            return sets.take(first[order]), np.bincount(group, weight[pixels])[order]
+            return sets.take(first[order]), np.bincount(group, weight[pixels])[order].astype(np.float64)
 
 
 def _site_keys(generator: np.random.Generator, count: int) -> NDArray[np.uint64]:

@@ -23,7 +23,7 @@ class CellLoads:
 def site_residents(areas: ServiceAreas, standing: Flags, kbps: float) -> Floats:
     """Return the residents that each site serves at this traffic per resident."""
     links = areas.serving_links(standing, kbps)
-    return np.bincount(areas.site[links], areas.residents[areas.pixel[links]], len(standing))
+    return np.bincount(areas.site[links], areas.residents[areas.pixel[links]], len(standing)).astype(np.float64)
 
 
 def cell_loads(network: RadioNetwork, areas: ServiceAreas, standing: Flags, kbps: float) -> CellLoads:
@@ -36,7 +36,7 @@ def cell_loads(network: RadioNetwork, areas: ServiceAreas, standing: Flags, kbps
     np.maximum.at(range_m, cell, distance_m)
     common = profile.common_share * standing[network.cells.site]
     return CellLoads(
-        residents=np.bincount(cell, residents, cell_count),
+        residents=np.bincount(cell, residents, cell_count).astype(np.float64),
         load=common + kbps * np.bincount(cell, residents * share, cell_count),
         range_m=range_m,
     )

@@ -72,10 +72,10 @@ class RadioNetwork:
 
     def coverage(self, site: int) -> Iterator[CellCoverage]:
         """Yield the coverage of a site's cells. A site is built whole, so a pixel loads only one of its sectors."""
-        cells = np.arange(*np.searchsorted(self.cells.site, [site, site + 1]))
-        if not len(cells):
+        cells = list(range(*np.searchsorted(self.cells.site, [site, site + 1])))
+        if not cells:
             return
-        predictions = [self.prediction(int(cell)) for cell in cells]
+        predictions = [self.prediction(cell) for cell in cells]
         radius_m = max(
             (self._farthest_m(cell) for cell, given in zip(cells, predictions, strict=True) if given is None),
             default=0.0,
@@ -90,7 +90,7 @@ class RadioNetwork:
         for row, cell in enumerate(cells):
             own = np.flatnonzero((strongest == row) & (margin[row] >= 0))
             own = own[np.argsort(loss[row, own], kind="stable")]
-            yield CellCoverage(int(cell), pixels[own], loss[row, own])
+            yield CellCoverage(cell, pixels[own], loss[row, own])
 
     def boresight_range_m(self, cells: Ints) -> Floats:
         """Return how far the model lets each cell cover along its azimuth, without shadowing, to 1 %."""

@@ -68,7 +68,7 @@ class Propagation:
             ("frequencies", "MHz", self.frequency_mhz, valid.frequency_mhz),
             ("site heights", "m", site_height_m, valid.site_height_m),
             ("user heights", "m", self.user_height_m, valid.user_height_m),
-            ("distances", "m", longest_m, (0, farthest)),
+            ("distances", "m", round(longest_m), (0, farthest)),
         ]:
             values = np.atleast_1d(np.asarray(used, np.float64))
             outside = values[(values < low) | (values > high)]

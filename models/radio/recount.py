@@ -15,7 +15,7 @@ def recount_residents(network: RadioNetwork, standing: Flags, kbps: Floats) -> t
     for first in range(0, len(kbps), NODES_AT_ONCE):
         stands, traffic = standing[first : first + NODES_AT_ONCE], kbps[first : first + NODES_AT_ONCE]
         covered, served = np.zeros((2, len(stands), len(network.residents)), bool)
-        for site in np.flatnonzero(stands.any(axis=0)):
+        for site in np.flatnonzero(stands.any(axis=0)).tolist():
             nodes = np.flatnonzero(stands[:, site])
             for area in network.coverage(site):
                 demand_kbps = np.outer(traffic[nodes], network.residents[area.pixels])

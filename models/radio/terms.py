@@ -6,7 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.rollout.problem import Flags, Floats, Ints
+from scenarios.errors import InputError
 
+MOST_GROWTH = 1e9
 DAYS_PER_MONTH = 365.25 / 12
 YEAR_TOLERANCE = 1e-6
 """Sums of stage lengths this close to a date have reached it."""
@@ -62,6 +64,12 @@ def stage_terms(business: Business, stage_years: Floats, elapsed_years: float = 
     year = edges[:-1]
     age = elapsed_years + year
     reached = age + YEAR_TOLERANCE
+    for key, factor in [("price_fall", 1 - business.price_fall), ("cost_growth", 1 + business.cost_growth)]:
+        if age[-1] * np.log(factor) > np.log(MOST_GROWTH):
+            raise InputError(
+                f"economics.{key} makes money grow more than {MOST_GROWTH:,.0f} times in {age[-1]:g} years. "
+                "Give it as a fraction a year, and stage lengths in years."
+            )
     discount = (1 + business.interest) ** -year
     price = business.price_per_gb * (1 - business.price_fall) ** age
     upgrades = np.searchsorted(np.sort(business.upgrade_years), reached, side="right")

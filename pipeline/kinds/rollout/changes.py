@@ -45,9 +45,13 @@ def compare(
     values = _value_steps(earlier, carried, prepared, result)
     effects = dict(zip(CAUSES, np.diff(values), strict=True))
     process = prepared.inputs.scenarios.summary()["process"]
+    growth = earlier.history_growth_years(prepared.inputs.scenarios.fit)
+    lag = 0.0 if growth is None else max(0.0, round(earlier.history_lag_years + carried.years - growth, 6))
     summary = {
         "earlier": str(earlier.run.folder),
         "years": carried.years,
+        "history_lag_years": lag,
+        "mb_per_unit": earlier.mb_per_unit,
         "earlier_node": carried.node[0],
         "traffic": tree.traffic[0],
         "expected_traffic": _expected_traffic(earlier.tree, carried.years),
@@ -70,7 +74,9 @@ def compare(
     causes = [f"{money(effect, signed=True)} from {CAUSES[name]}" for name, effect in effects.items() if round(effect)]
     headline = [
         f"Re-planned after {carried.years:.3g} year{'' if carried.years == 1 else 's'}. {traffic}",
-        "Against the earlier plan's next step: "
+        "The earlier plan has nothing left to build now either."
+        if not any(by_change.values())
+        else "Against the earlier plan's next step: "
         + ", ".join(f"{len(ids):,} {name}" + _in_brackets(ids, name != "kept") for name, ids in by_change.items())
         + ". changes.csv gives each site's reason.",
         f"The expected value went from {money(values[0], currency)} to {money(values[-1], currency)}"
@@ -119,7 +125,7 @@ def _build_changes(earlier: EarlierRun, carried: CarriedPlan, prepared: Preparat
             return "added", f"brought forward: was to be built later with probability {chance_before[site]:.0%}"
         return "added", "was not to be built at this traffic"
 
-    rows = [(site_id[site], *explain(site)) for site in np.flatnonzero(before | now)]
+    rows = [(site_id[site], *explain(site)) for site in np.flatnonzero(before | now).tolist()]
     planned = earlier.names(earlier.standing[carried.node[0]] & ~earlier.due_by(carried.years, carried.node[0]))
     rows += [(name, "dropped", "is no longer a candidate") for name in sorted(set(planned) - set(site_id))]
     return pd.DataFrame(rows, columns=["site_id", "change", "reason"])

@@ -61,4 +61,4 @@ class CoarseMap:
         return self._summed(self.population.residents)
 
     def _summed(self, values: Floats) -> Floats:
-        return np.bincount(self._block_of_pixel, values, math.prod(self.shape)).reshape(self.shape)
+        return np.bincount(self._block_of_pixel, values, math.prod(self.shape)).astype(np.float64).reshape(self.shape)

@@ -15,6 +15,7 @@ from pipeline.kinds.rollout.plan_tables import read_plan, summed_from_root
 from pipeline.runs.record import StoredRun, open_run
 from pipeline.traffic.step import read_tree_csv
 from scenarios.errors import InputError
+from scenarios.fit import TrafficFit
 from scenarios.tree import ScenarioTree
 
 LEAST_TRAFFIC = 1e-12
@@ -62,6 +63,22 @@ class EarlierRun:
     @property
     def fit(self) -> dict[str, float] | None:
         return self.run.summary.get("scenarios", {}).get("fit")
+
+    @property
+    def history_lag_years(self) -> float:
+        """How long before the root the history ended: above 0 after a re-plan that was told the traffic."""
+        return self.run.summary.get("replan", {}).get("history_lag_years", 0.0)
+
+    @property
+    def mb_per_unit(self) -> float | None:
+        """The traffic that one unit of the history stood for, when the two were last known for the same date."""
+        if self.history_lag_years:
+            return self.run.summary["replan"]["mb_per_unit"]
+        return float(self.tree.traffic[0]) / self.fit["last_value"] if self.fit else None
+
+    def history_growth_years(self, fit: TrafficFit | None) -> float | None:
+        """Return how much later this history ends than that run's, or None if either is absent."""
+        return fit.last_year - self.fit["last_year"] if fit and self.fit else None
 
     def names(self, chosen: Flags) -> list[str]:
         return [self.site_id[site] for site in np.flatnonzero(chosen)]

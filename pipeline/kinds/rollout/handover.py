@@ -6,13 +6,14 @@ from models.radio.loads import site_residents
 from models.rollout.evaluate import Evaluation
 from models.rollout.problem import Flags
 from pipeline.kinds.rollout.preparation import Preparation
+from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.node_yield.network import PlannedNetwork
 from pipeline.rollout_backhaul.rollout import PlannedRollout
 
 CDMA_CARRIER_MHZ = 3.84
 
 
-def planned_network(prepared: Preparation, standing: Flags, operating: Flags) -> PlannedNetwork:
+def planned_network(study: RolloutStudy, prepared: Preparation, standing: Flags, operating: Flags) -> PlannedNetwork:
     network, terms, tree = prepared.inputs.network, prepared.inputs.terms, prepared.inputs.scenarios.tree
     return PlannedNetwork(
         site_id=network.site_id,
@@ -26,6 +27,7 @@ def planned_network(prepared: Preparation, standing: Flags, operating: Flags) ->
         operating=operating,
         probability=tree.probability,
         upgrades=terms.upgrades[tree.stage],
+        upgrade_load_factor=study.upgrades.load_factor,
         busy_hour_kbps=tree.traffic * terms.kbps_per_mb,
         revenue_per_resident=tree.traffic * terms.revenue_per_mb[tree.stage],
         carriers=network.profile.bandwidth_mhz / CDMA_CARRIER_MHZ,

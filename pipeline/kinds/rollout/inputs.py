@@ -75,7 +75,7 @@ def read_inputs(study: RolloutStudy, today: date | None = None) -> RolloutInputs
     )
     if (tree.traffic < 0).any():
         raise InputError(f"The tree has a traffic of {tree.traffic.min():g}. Give traffic of 0 or more.")
-    existing, _, backhaul_notes = gather(
+    (existing, built_warnings), _, backhaul_notes = gather(
         partial(_existing, study, city),
         partial(check_analysis, study.analysis, scenarios),
         lambda: describe_backhaul(study.backhaul, sites.site_id) if study.backhaul else [],
@@ -93,7 +93,7 @@ def read_inputs(study: RolloutStudy, today: date | None = None) -> RolloutInputs
         existing=existing,
         read_on=today,
         notes=(*city.notes, *scenarios.describe(), *backhaul_notes),
-        warnings=(*city.warnings, *scenarios.warnings, *radio_warnings(radio, network)),
+        warnings=(*city.warnings, *built_warnings, *scenarios.warnings, *radio_warnings(radio, network)),
     )
 
 
@@ -120,12 +120,14 @@ def _yearly(value: Number | tuple[Number, ...]) -> tuple[Number, ...]:
     return value if isinstance(value, tuple) else (value,)
 
 
-def _existing(study: RolloutStudy, city: City) -> Flags:
-    """Return the sites that stand, by the site table, the list of built sites or an earlier run."""
+def _existing(study: RolloutStudy, city: City) -> tuple[Flags, list[str]]:
+    """Return the sites that stand, by the site table, the list of built sites or an earlier run, and warnings."""
     index = {site_id: site for site, site_id in enumerate(city.sites.site_id)}
     named = {"horizon.standing_sites": list(study.horizon.standing_sites)}
+    warnings: list[str] = []
     if study.built:
         table = read_table(study.built, BUILT_COLUMNS, "built")
+        warnings += table.warnings
         named[str(study.built.file)] = list(table["site_id"][table["existing"].astype(bool)])
     existing, problems = city.sites.existing.copy(), []
     for place, site_ids in named.items():
@@ -137,7 +139,7 @@ def _existing(study: RolloutStudy, city: City) -> Flags:
             )
     if problems:
         raise InputError(*problems)
-    return existing
+    return existing, warnings
 
 
 def describe(study: RolloutStudy) -> list[str]:

@@ -39,7 +39,7 @@ def plan_outcome(
 ) -> Outcome:
     """Return the envelope with what to build now, what that is worth and what could be lost."""
     evaluation, probability = result.evaluation, problem.probability[problem.leaves]
-    now = [site_id[site] for site in np.flatnonzero(problem.built(result.standing)[0])]
+    now = [site_id[site] for site in np.flatnonzero(problem.built(result.standing)[0]).tolist()]
     at_end, values = result.standing[problem.leaves].sum(axis=1), evaluation.scenario_value
     gap = relative_gap(result.objective, result.bound)
     plan: dict[str, Any] = {

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from models.radio.terms import YEAR_TOLERANCE
 from pipeline.kind import Outcome, RunContext
 from pipeline.kinds.rollout.changes import compare
 from pipeline.kinds.rollout.earlier import EarlierRun, carry_over
@@ -83,42 +84,52 @@ def _years_since(study: RolloutStudy, earlier: EarlierRun) -> float:
 
 
 def _moved(study: RolloutStudy, earlier: EarlierRun, news: News) -> RolloutStudy:
-    traffic, fit = study.traffic, make_scenarios(study.traffic, study.tree).fit
-    own = traffic.own_paths or study.tree.own
-    stated = _years_since(study, earlier)
+    growth = earlier.history_growth_years(make_scenarios(study.traffic, study.tree).fit)
+    years = _time_passed(study, earlier, news, growth)
+    elapsed = {"horizon.elapsed_years": earlier.setting("horizon.elapsed_years") + years}
+    return with_overrides(study, elapsed | _traffic_now(study, earlier, news, growth, years))
+
+
+def _time_passed(study: RolloutStudy, earlier: EarlierRun, news: News, growth: float | None) -> float:
     if news.years is not None:
-        years = news.years
-    elif stated > 0:
-        years = stated
-    elif fit and earlier.fit:
-        years = fit.last_year - earlier.fit["last_year"]
-    elif news.history or news.traffic_mb is not None:
+        return news.years
+    if (stated := _years_since(study, earlier)) > 0:
+        return stated
+    if growth is None and (news.history or news.traffic_mb is not None):
         raise InputError(
             f"The run in {earlier.run.folder} had no traffic history to date it by. "
             "Say how long ago it was with --years."
         )
-    else:
-        years = 0.0
-    if years < 0:
+    if growth is not None and growth < 0:
         raise InputError(
-            f"The traffic history ends {-years:.3g} years before the one of the run in {earlier.run.folder}. "
+            f"The traffic history ends {-growth:.3g} years before the one of the run in {earlier.run.folder}. "
             "Give the newer history, or say how much time has passed with --years."
         )
-    changes: dict[str, Any] = {"horizon.elapsed_years": earlier.setting("horizon.elapsed_years") + years}
+    return max(0.0, (growth or 0.0) - earlier.history_lag_years)
 
-    restated = traffic.initial_mb != earlier.setting("traffic.initial_mb")
+
+def _traffic_now(
+    study: RolloutStudy, earlier: EarlierRun, news: News, growth: float | None, years: float
+) -> dict[str, Any]:
+    """Return the keys that start the new tree at today's traffic."""
+    history, own = study.traffic.history, study.traffic.own_paths or study.tree.own
     if news.traffic_mb is not None:
         if own:
             raise InputError("--traffic has no effect on your own paths or tree. Change their first stage instead.")
-        changes |= {"traffic.initial_mb": news.traffic_mb} | ({"traffic.history.mb_per_unit": None} if fit else {})
-    elif own or restated or (traffic.history and traffic.history.mb_per_unit):
-        pass
-    elif fit and earlier.fit:
-        # A history in any unit tells by how much traffic has grown since the earlier root.
-        changes["traffic.history.mb_per_unit"] = earlier.tree.traffic[0] / earlier.fit["last_value"]
-    elif years:
-        raise InputError(
-            "Nothing says what traffic is now. Give it with --traffic in MB per head and month"
-            + (", or state the history's unit with --set traffic.history.mb_per_unit=..." if fit else ".")
-        )
-    return with_overrides(study, changes)
+        return {"traffic.initial_mb": news.traffic_mb} | ({"traffic.history.mb_per_unit": None} if history else {})
+    has_unit = history is not None and history.mb_per_unit is not None
+    if own or (not has_unit and study.traffic.initial_mb != earlier.setting("traffic.initial_mb")):
+        return {}
+    if growth is None:
+        is_known = has_unit
+    elif growth > 0 and growth > earlier.history_lag_years - YEAR_TOLERANCE:
+        is_known = True
+    else:
+        is_known = not years and not earlier.history_lag_years
+    if is_known:
+        # A history in any unit tells by how much traffic has grown.
+        return {} if has_unit else {"traffic.history.mb_per_unit": earlier.mb_per_unit}
+    if years:
+        remedy = "a history that reaches further" if earlier.fit else "a history with traffic.history.mb_per_unit set"
+        raise InputError(f"Nothing says what traffic is now. Give it with --traffic in MB per head, or give {remedy}.")
+    return {}

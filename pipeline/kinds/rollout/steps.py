@@ -27,13 +27,13 @@ def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, 
         figures | {"presolve": presolve_table(problem, population.rows * population.columns, len(population.x))},
         tables,
     )
-    if not problem.built(result.standing).any() and not context.stop.is_set():
+    if not result.standing.any() and not context.stop.is_set():
         context.warn("The plan builds no site. Check traffic.initial_mb, the prices in [economics] and the limits.")
 
     if not context.stop.is_set():
         from pipeline.node_yield.step import solve_node_yield
 
-        network = planned_network(prepared, result.standing, result.evaluation.operating)
+        network = planned_network(study, prepared, result.standing, result.evaluation.operating)
         shared = context.step("yield", solve_node_yield, network, study.node_yield, context.folder, context.stop)
         for warning in shared.warnings:
             context.warn(warning)

@@ -97,7 +97,7 @@ def _later_steps(
 
     complete, found = summary.get("status") != "interrupted", []
     if complete or "yield" in summary:
-        network = planned_network(prepared, standing, evaluation.operating)
+        network = planned_network(study, prepared, standing, evaluation.operating)
         found.append(verify_node_yield(network, study.node_yield, folder))
     if study.backhaul and (complete or "backhaul" in summary):
         found.append(verify_backhaul(study.backhaul, planned_rollout(prepared, standing, evaluation), folder))

@@ -1,0 +1,21 @@
+import shutil
+
+from pipeline.runs.context import DirectContext
+from pipeline.runs.execute import RunOptions, execute
+from pipeline.study import load_study
+
+
+def run(study, out, overrides=None, **more):
+    return execute(load_study(study, overrides), RunOptions(out), **more)
+
+
+def prepared(study, overrides=None):
+    """Return a study's preparation, and the warnings that it gave."""
+    from pipeline.kinds.rollout.preparation import prepare
+
+    context = DirectContext(study.parent)
+    return prepare(load_study(study, overrides), context), context.warnings
+
+
+def copy_of(study, folder):
+    return shutil.copytree(study.parent, folder / "study") / study.name
