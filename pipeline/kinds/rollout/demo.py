@@ -39,10 +39,12 @@ build_limit = {build_limit}
 required = 0.5
 
 [solve]
-time_limit = 30
-gap = 0.01
+time_limit = 60
+gap = 0.02
 
 [backhaul]
+time_limit = 10
+gap = 0.02
 """
 
 

@@ -28,7 +28,11 @@ def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, 
         tables,
     )
     if not result.standing.any() and not context.stop.is_set():
-        context.warn("The plan builds no site. Check traffic.initial_mb, the prices in [economics] and the limits.")
+        context.warn(
+            "The plan builds no site. Check traffic.initial_mb, the prices in [economics] and the limits."
+            if outcome.status == "optimal"
+            else "The solver found no plan that pays, and has not proved that there is none. Raise --time-limit."
+        )
 
     if not context.stop.is_set():
         from pipeline.node_yield.step import solve_node_yield
