@@ -38,7 +38,7 @@ def _study_page(title: str, schema: type[BaseModel]) -> str:
 
 
 def _table_lines(schema: type[BaseModel], name: str, holder: FieldInfo | None) -> Iterator[str]:
-    fields = fields_of(schema)
+    fields = dict(sorted(fields_of(schema).items(), key=lambda item: (item[0] == "solve", not item[1].is_required())))
     if holder is not None:
         repeated = get_origin(holder.annotation) in (list, tuple)
         about = holder.description or (schema.__doc__ or "").strip().partition("\n")[0]

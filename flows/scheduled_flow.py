@@ -2,6 +2,8 @@
 
 import asyncio
 import contextlib
+import logging
+import os
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +20,7 @@ from flows.failures import explain_failure
 from flows.prefect_setup import QUIET, environment, quieten_terminal
 from flows.running import closing_lines
 from flows.study_flow import execute_in_flow, final_state, publish_summary
+from pipeline.home import PACKAGE_ROOT, foresite_home
 from pipeline.processes import child_environment
 from pipeline.runs.context import StoppedError
 from pipeline.runs.folder import FolderBusyError, RunOptions
@@ -25,9 +28,6 @@ from pipeline.runs.record import open_run
 from pipeline.runs.series import Unchanged, next_run
 from pipeline.study import load_study, parse_assignments
 from scenarios.errors import ForesiteError, InputError
-
-SAFE_IMPORTS = {"PYTHONSAFEPATH": "1"}
-"""Keeps the working folder, and with it a user's own `models.py`, off the import path of each run."""
 
 
 @flow(name="foresite-scheduled", persist_result=False)
@@ -75,8 +75,15 @@ def serve(deployment: RunnerDeployment, run_now: bool) -> None:
     identifier = runner.add_deployment(deployment)
     if run_now:
         _run_now(identifier)
-    with environment(child_environment(SAFE_IMPORTS)), contextlib.suppress(KeyboardInterrupt):
-        asyncio.run(runner.start())  # type: ignore[arg-type]
+    if "PREFECT_LOGGING_LEVEL" not in os.environ:
+        logging.getLogger("prefect.runner").setLevel(logging.WARNING)
+    # Prefect puts the working folder first on each run's import path, where a user's models.py would shadow ours.
+    with (
+        environment(child_environment({"FORESITE_HOME": str(foresite_home())})),
+        contextlib.chdir(PACKAGE_ROOT),
+        contextlib.suppress(KeyboardInterrupt),
+    ):
+        asyncio.run(runner.start())
 
 
 def hand_to_pool(deployment: RunnerDeployment, work_pool: str, run_now: bool) -> None:
@@ -88,7 +95,7 @@ def hand_to_pool(deployment: RunnerDeployment, work_pool: str, run_now: bool) ->
             raise InputError(
                 f"--work-pool: there is no pool {work_pool!r}. Make it with `prefect work-pool create --type process`."
             ) from None
-    deployment.job_variables = {"env": QUIET | SAFE_IMPORTS}
+    deployment.job_variables = {"env": QUIET}
     identifier = deployment.apply(work_pool_name=work_pool)
     if run_now:
         _run_now(identifier)

@@ -57,7 +57,8 @@ class HedgingTree:
             raise ValueError(f"the scenarios' probabilities sum to {total}")
 
         depth = max(2, *map(len, paths))
-        scenarios, all_names = [], {}
+        scenarios: list[Scenario] = []
+        all_names: dict[str, None] = {}
         for leaf in leaves:
             nodes: list[int | None] = [*paths[leaf], *[None] * (depth - len(paths[leaf]))]
             stages: list[Stage] = []

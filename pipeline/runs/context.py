@@ -53,7 +53,9 @@ class DirectContext:
         self.resume = resume
         self.warnings: list[str] = []
         self.steps: list[dict[str, Any]] = []
-        self.convergence: list[tuple[float, Progress]] = []
+        self.convergence: list[tuple[float, Progress, str]] = []
+        """Seconds since the start, the report, and the outermost step at work."""
+        self._step = ""
         self._cache = cache
         self._observer = observer or Observer()
         self._started = time.monotonic()
@@ -105,7 +107,7 @@ class DirectContext:
             same_phase = len(rows) > 1 and rows[-2][1].phase == progress.phase == rows[-1][1].phase
             if same_phase and now - rows[-2][0] < CONVERGENCE_RESOLUTION_SECONDS:
                 rows.pop()
-            rows.append((now, progress))
+            rows.append((now, progress, self._step))
         self._observer.progress(progress)
 
     def warn(self, message: str) -> None:
@@ -122,6 +124,10 @@ class DirectContext:
                 self.resume = True
             return work()
 
-        value, cached = self._observer.run_step(name, attempt)
+        outer, self._step = self._step, self._step or name
+        try:
+            value, cached = self._observer.run_step(name, attempt)
+        finally:
+            self._step = outer
         self.steps.append({"name": name, "seconds": round(self.seconds - started, 3), "cached": cached})
         return value

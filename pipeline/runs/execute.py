@@ -95,10 +95,11 @@ def _write_results(study: Study, outcome: Outcome, context: DirectContext, recor
     for name, table in outcome.tables.items():
         write_csv(table, folder / name)
     rows = [
-        (round(seconds, 3), state.phase, state.objective, state.bound, relative_gap(state.objective, state.bound))
-        for seconds, state in context.convergence
+        (round(seconds, 3), step, now.phase, now.objective, now.bound, relative_gap(now.objective, now.bound))
+        for seconds, now, step in context.convergence
     ]
-    write_csv(pd.DataFrame(rows, columns=["seconds", "phase", "objective", "bound", "gap"]), folder / "convergence.csv")
+    columns = ["seconds", "step", "phase", "objective", "bound", "gap"]
+    write_csv(pd.DataFrame(rows, columns=columns), folder / "convergence.csv")
 
     envelope = {
         "format_version": FORMAT_VERSION,

@@ -36,7 +36,7 @@ def is_prepared(study: Study) -> bool:
 def describe_run(study: Study) -> dict[str, Any]:
     """Return the content of run.json."""
     settings = list(settings_of(study))
-    inputs = []
+    inputs: list[dict[str, Any]] = []
     for place, path in paths_in(study):
         try:
             size, digest = sum(file.stat().st_size for file in files_behind(path)), content_hash(path)

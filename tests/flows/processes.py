@@ -17,7 +17,7 @@ def wait_for(condition, what, seconds=PATIENCE_SECONDS):
     give_up = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < give_up, f"gave up waiting for {what}"
-        time.sleep(0.2)
+        time.sleep(0.5)
     return found
 
 

@@ -49,7 +49,7 @@ def test_a_run_writes_the_envelope_and_what_it_takes_to_repeat_it(study, out, ca
     expected = {"format_version": 1, "kind": "knapsack", "status": "feasible", "method": "sort", "objective": 16}
     assert summary.items() >= (expected | {"bound": 32, "gap": 1, "taken": 2, "undefined": None}).items()
     assert "\n=b" not in (out / "plan.csv").read_text()
-    assert "sorting,16" in (out / "convergence.csv").read_text()
+    assert "choose,sorting,16" in (out / "convergence.csv").read_text()
     assert record["seeds"] == {"solve.seed": 7} and {"python", "numpy", "mpi-sppy"} <= record["versions"].keys()
     assert record["inputs"][0]["sha256"] == hashlib.sha256(study.with_name("items.csv").read_bytes()).hexdigest()
     defaults = {setting["key"]: setting["default"] for setting in record["settings"]}

@@ -66,6 +66,7 @@ def api(tmp_path_factory):
 
 def test_a_schedule_runs_rests_and_replans(api, tmp_path):
     study, series = write_demo(tmp_path, sites=8), tmp_path / "runs"
+    study.write_text(study.read_text().replace("[backhaul]", ""))
     (tmp_path / "models.py").write_text("raise SystemExit('shadowed')")
     quick = ["--set", "solve.method=search", "--set", "solve.gap=0.05", "--set", "tree.nodes=8"]
     arguments = ["schedule", study.name, "--cron", "* * * * * */15", "--out", "runs", *quick]

@@ -1,0 +1,45 @@
+"""The reference pages are current, and the guides' examples work."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+from flows.cli import invoke
+from flows.reference import pages
+from pipeline.rollout_solve.settings import RolloutSolveSettings
+from pipeline.study import parse_assignments
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+def test_reference_pages_are_current():
+    stale = [name for name, text in pages().items() if (DOCS / "reference" / name).read_text(encoding="utf-8") != text]
+    assert not stale, "run `make reference`"
+
+
+def test_every_key_and_flag_is_described():
+    assert not [line for text in pages().values() for line in text.splitlines() if line.endswith("|  |")]
+
+
+def test_the_guide_to_runs(study, monkeypatch):
+    monkeypatch.chdir(study.parent)
+    lines = [line for block in blocks("guides/runs.md", "bash") for line in block.splitlines()]
+    assert [invoke(shlex.split(line)[1:]) for line in lines] == [0] * 5
+
+
+def test_running_from_python(study, monkeypatch, capsys):
+    monkeypatch.chdir(study.parent)
+    exec(*blocks("architecture.md", "python"))
+    assert capsys.readouterr().out == "8.0 1.0\n"
+
+
+def test_the_settings_in_the_guide_to_several_hosts():
+    (table,) = blocks("guides/several-hosts.md", "toml")
+    assert RolloutSolveSettings(**tomllib.loads(table)["solve"]).launcher.hosts == ("node1:8", "node2:8")
+    words = shlex.split(blocks("guides/several-hosts.md", "bash")[0], comments=True)
+    assert parse_assignments(words[-1:]) == {"solve.launcher.command": ["srun", "--mpi=pmi2"]}
