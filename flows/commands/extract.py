@@ -20,5 +20,5 @@ def command(
     from pipeline.kinds.access.from_rollout import extract_study
 
     study = extract_study(run, node, out, points, all_sites)
-    say(f"Wrote {study}. Put your own costs, penalty and deviations in it, then:")
+    say(f"Wrote {study}. Set Gamma and the deviations in it, then:")
     say(f"  foresite run {shlex.quote(str(study))} --out access-plan")

@@ -10,8 +10,8 @@ from models.access.problem import ROUNDING, UNSERVED, AccessProblem, Floats, Int
 @dataclass(frozen=True)
 class Violation:
     rule: str
-    sites: tuple[int, ...] = ()
-    points: tuple[int, ...] = ()
+    sites: tuple[int | np.integer, ...] = ()
+    points: tuple[int | np.integer, ...] = ()
     night: int | None = None
 
 

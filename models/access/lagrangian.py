@@ -31,9 +31,9 @@ def solve_assignment(problem: AccessProblem, rule: LevelRule, options: SolveOpti
         sites.offer(Plan(built, assignment_from(loads, relaxed.taken, problem.penalty)))
 
     prices, bound = problem.penalty / 2, cost
-    stages = [(relaxation, LINEAR_TURNS, 3 * pace, None) for pace in PACES]
-    stages += [(relaxation.with_states(STATES), EXACT_TURNS, pace / 3, try_packings) for pace in PACES]
-    for stage, turns, pace, watch in stages:
+    linear = [(relaxation, LINEAR_TURNS, 3 * pace, None) for pace in PACES]
+    exact = [(relaxation.with_states(STATES), EXACT_TURNS, pace / 3, try_packings) for pace in PACES]
+    for stage, turns, pace, watch in (*linear, *exact):
         enough = problem.bound_needed(sites.value, options.gap)
         if bound > enough or deadline.passed:
             break

@@ -115,9 +115,9 @@ class SiteLoads:
         return cls.of(problem, sites, rule(sites, built))
 
     def only(self, row: int) -> "SiteLoads":
-        by_site = self.sites, self.usual, self.deviation, self.capacity, self.budgets
-        sites, usual, deviation, capacity, budgets = (values[row : row + 1] for values in by_site)
-        return SiteLoads(sites, usual, deviation, capacity, budgets, self.shares)
+        at = slice(row, row + 1)
+        usual, deviation = self.usual[at], self.deviation[at]
+        return SiteLoads(self.sites[at], usual, deviation, self.capacity[at], self.budgets[at], self.shares)
 
     def layers(self) -> tuple[Floats, Floats]:
         """Bands as layers: the worst case adds `steps[k]` times the `counts[:, k]` largest deviations, over all k."""

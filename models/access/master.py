@@ -50,7 +50,7 @@ class Master:
         self.lp.set_bounds(np.arange(self.problem.sites), built, possible)
         self.lp.set_costs(self.problem.sites + np.arange(self.problem.points), penalty)
         barred = (self.members & ~links[self.set_site]).any(axis=1)
-        self.lp.set_bounds(self.first_set + np.arange(len(barred)), 0.0, np.where(barred, 0.0, np.inf))
+        self.lp.set_bounds(self.first_set + np.arange(len(self.set_site)), 0.0, np.where(barred, 0.0, np.inf))
 
     def split(self, values: Floats) -> tuple[Floats, Floats, Floats]:
         """A solution in the compact model's terms: built (S,), unserved (P,) and serves (S, P)."""

@@ -130,7 +130,7 @@ class _Tree:
         """Add the packings with a negative reduced cost, each extended by the lightest points that still fit."""
         rows = np.flatnonzero(relaxed.taken @ point_dual > site_dual[loads.sites] + 1e-8 * self.sites.value)
         members = relaxed.taken[rows] > 0.5
-        for row, points in zip(rows, members, strict=True):
+        for row, points in zip(rows.tolist(), members, strict=True):
             spare = np.flatnonzero(~points & np.isfinite(loads.usual[row]))
             points[_fitting_prefix(loads, row, points, spare[np.argsort(loads.usual[row, spare])])] = True
         return self.master.add_sets(loads.sites[rows], members)

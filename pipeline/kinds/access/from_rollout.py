@@ -13,6 +13,7 @@ from pipeline.kinds.rollout.earlier import EarlierRun
 from pipeline.kinds.rollout.inputs import read_inputs
 from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.readers.limits import MAX_PAIRS, check_count
+from pipeline.rollout_solve.instance import load_instance
 from pipeline.runs.record import open_run
 from scenarios.errors import InputError
 
@@ -23,7 +24,8 @@ FAINTEST_LOSS_DB = 185.0
 
 def group_pixels(xy: Floats, residents: Floats, count: int) -> list[Ints]:
     """Halve the most populous group across its longer side, until there are `count` or only single pixels."""
-    open_groups, single = [(-residents.sum(), 0, np.arange(len(residents)))], []
+    open_groups = [(-residents.sum(), 0, np.arange(len(residents)))]
+    single: list[Ints] = []
     while open_groups and len(open_groups) + len(single) < count:
         pixels = heapq.heappop(open_groups)[2]
         if len(pixels) == 1:
@@ -62,7 +64,8 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
     check_count(len(sites) * len(groups), MAX_PAIRS, "Pairs of a site and a point", "Lower --points.")
     centres = np.array([_central_pixel(xy, network.residents, pixels) for pixels in groups])
     residents = np.array([network.residents[pixels].sum() for pixels in groups])
-    kbps_per_resident = earlier.tree.traffic[node] * inputs.terms.kbps_per_mb
+    traffic_mb, money = residents * earlier.tree.traffic[node], load_instance(earlier.run.folder / "instance.npz")
+    cost = money.opex[node] + money.capex[node] * ~earlier.standing[node]
 
     own_cells = [np.flatnonzero(cells.site == site) for site in sites]
     power_dbm = np.array([cells.power_dbm[own].max() for own in own_cells])
@@ -80,6 +83,7 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
             "site_id": site_id,
             "x": network.site_x[sites].round(1),
             "y": network.site_y[sites].round(1),
+            "cost": cost[sites].round(2),
             "power_dbm": power_dbm,
             "cells": [len(own) for own in own_cells],
         },
@@ -88,7 +92,8 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
             "x": xy[centres, 0].round(1),
             "y": xy[centres, 1].round(1),
             "residents": residents.round(2),
-            "demand": residents * kbps_per_resident,
+            "demand": traffic_mb * inputs.terms.kbps_per_mb,
+            "penalty": (traffic_mb * inputs.terms.revenue_per_mb[earlier.tree.stage[node]]).round(2),
         },
         "path_loss": {"site_id": site_id[site], "point_id": point_id[point], "loss_db": loss_db[site, point].round(2)},
     }
@@ -98,5 +103,6 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
     sections = {name: {"file": f"{name}.csv"} for name in frames} | {
         "radio": {"bandwidth_mhz": profile.bandwidth_mhz, "noise_figure_db": profile.noise_figure_db},
         "model": {"gamma": 8, "deviation_share": DEVIATION_SHARE},
+        "solve": {"gap": 0.01},
     }
-    return write_study_file(folder, f"Node {node} of a roll-out. Costs, penalty and deviations are defaults.", sections)
+    return write_study_file(folder, f"Node {node} of a roll-out. Gamma and the deviations are placeholders.", sections)

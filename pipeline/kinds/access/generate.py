@@ -20,8 +20,9 @@ def write_study(folder: Path, sites: int, points: int, seed: int = 0, extra_loss
     check_count(sites * points, MAX_PAIRS, "Pairs of a site and a point", "Ask for fewer.")
     claim_folder(folder)
     network = generate_network(sites, points, seed, extra_loss_db)
-    positions = {"site_xy": network.site_xy, "point_xy": network.point_xy}
-    tables = write_demand(folder, network.loss_db, network.demand, deviation=network.deviation, **positions)
+    tables = write_demand(
+        folder, network.loss_db, network.demand, None, network.deviation, network.site_xy, network.point_xy
+    )
     return write_study_file(folder, f"A generated network, seed {seed}.", {**tables, "model": {"gamma": 8}})
 
 

@@ -48,7 +48,7 @@ class AccessInputs:
     warnings: list[str]
 
 
-def named(ids: tuple[str, ...], marked: Flags) -> str:
+def named(ids: tuple[str, ...], marked: Flags | np.bool_) -> str:
     return listed([ids[place] for place in np.flatnonzero(marked)])
 
 
@@ -185,7 +185,7 @@ def describe(study: AccessStudy) -> list[str]:
     problem, nights = inputs.problem, inputs.problem.nights
     return [
         *inputs.tables.notes,
-        f"{counted(np.count_nonzero(problem.clear_levels), 'link')} of {study.radio.bandwidth_mhz:g} MHz, "
+        f"{counted(int(np.count_nonzero(problem.clear_levels)), 'link')} of {study.radio.bandwidth_mhz:g} MHz, "
         f"over noise of {10 * np.log10(problem.noise_mw):.1f} dBm",
         uncertainty_in_words(study, problem),
         f"Interference: {study.model.interference}, with {counted(problem.conflicts.sum() // 2, 'pair')} in conflict",

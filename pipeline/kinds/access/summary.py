@@ -70,7 +70,7 @@ def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribu
 def _nights(inputs: AccessInputs, planned: Planned) -> dict[str, Any]:
     result, sleepless = planned.result, planned.sleepless
     always_asleep = result.plan.built & ~np.any([night.built for night in result.plan.nights], axis=0)
-    change = sleepless and relative_change(result.objective, sleepless.objective)
+    change = relative_change(result.objective, sleepless.objective) if sleepless else None
     return {
         "asleep_every_night": [inputs.tables.site_id[site] for site in np.flatnonzero(always_asleep)],
         "worst_night_saving": 0.0 - max(result.evaluation.night_costs),

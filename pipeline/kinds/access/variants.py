@@ -26,7 +26,7 @@ class Variants:
 def sweep(study: AccessStudy, inputs: AccessInputs, planned: Planned, context: RunContext) -> Variants:
     """Solve from the highest Gamma down: each plan holds for the next, and each bound for those before."""
     results: dict[float, AccessResult] = {}
-    seconds, start = {}, planned.peak and planned.peak.plan
+    seconds, start = {}, planned.peak.plan if planned.peak else None
     for gamma in sorted(set(study.sweep.gammas), reverse=True):
         if context.stop.is_set():
             break
@@ -44,7 +44,7 @@ def sweep(study: AccessStudy, inputs: AccessInputs, planned: Planned, context: R
         figures = summary.brief(own.result) | summary.robustness(own, protection)
         rows.append({"gamma": gamma, **figures, "seconds": seconds[gamma]})
     table = pd.DataFrame(rows)
-    plot_sweep(table, planned.peak and planned.peak.objective, context.folder / files.SWEEP_PLOT)
+    plot_sweep(table, planned.peak.objective if planned.peak else None, context.folder / files.SWEEP_PLOT)
     plans = tables.assignments(inputs, "gamma", {gamma: results[gamma].plan for gamma in sorted(results)})
     lines = ["Gamma     Objective         Bound  Sites  Unserved  Protection (uniform, normal)"] + [
         f"{row['gamma']:5g} {row['objective']:13,.0f} {row['bound']:13,.0f} {row['sites']:6} {row['unserved']:9} "

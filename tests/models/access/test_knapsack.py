@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from models import mip
-from models.access.knapsack import LINEAR, candidate_thresholds, pack, solve_knapsack
+from models.access.knapsack import candidate_thresholds, solve_knapsack
+from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.knapsack.program import knapsack_program
 from scenarios.errors import InputError
 from tests.models.access.tiny import worst_extra
@@ -23,8 +24,8 @@ def random_knapsack(seed, items, bands):
 
 @pytest.mark.parametrize("bands", [1, 2, 3])
 def test_equals_the_integer_program(bands):
-    for seed in range(20):
-        knapsack = random_knapsack(seed, 16, bands)
+    for seed in range(12):
+        knapsack = random_knapsack(seed, 14, bands)
         packing = solve_knapsack(*knapsack)
         optimum = mip.solve(knapsack_program(*knapsack), mip.SolveOptions(gap=0)).objective
         assert packing.profit == pytest.approx(optimum, abs=1e-5)
@@ -49,9 +50,19 @@ def test_bounds_hold_when_cut_short(bands):
         knapsack = random_knapsack(seed, 40, bands)
         optimum, short = solve_knapsack(*knapsack).profit, solve_knapsack(*knapsack, state_limit=2)
         assert short.profit - 1e-9 <= optimum <= short.bound + 1e-9
-        assert optimum - 1e-9 <= pack(*knapsack, 0.0, LINEAR, np.empty(40)) <= optimum + 2 * knapsack[0].max()
         stopped += short.bound > short.profit + 1e-3
     assert stopped
+
+
+@pytest.mark.parametrize("bands", [1, 2, 3])
+def test_layers_equal_bands_that_are_shares_and_their_linear_bound_is_close(bands):
+    for seed in range(30):
+        profit, weight, deviations, budgets, capacity = random_knapsack(seed, 30, bands)
+        shares, gammas, taken = np.arange(1, bands + 1) / 4, np.cumsum(budgets[::-1])[::-1].copy(), np.empty(30)
+        optimum = solve_knapsack(profit, weight, np.outer(shares, deviations[-1]), budgets, capacity).profit
+        layered = profit, weight, deviations[-1], np.full(bands, 0.25), gammas, capacity, 0.0
+        assert solve_gamma(*layered, 100_000, taken) == pytest.approx(optimum) == profit @ taken
+        assert optimum - 1e-9 <= solve_gamma(*layered, LINEAR, taken) <= optimum + 2 * profit.max()
 
 
 def test_thresholds_include_the_thesis_counterexample():

@@ -11,7 +11,7 @@ from models.access.problem import LTE_EFFICIENCY, LTE_SINR_DB, AccessProblem, Ni
 def tiny_problem(seed, sites=3, points=5, gamma=1.0, treatment="none"):
     """Tight enough that capacity, deviations and interference all bind."""
     random = np.random.default_rng(seed)
-    snr_db = random.uniform(-8, 22, (sites, points))
+    snr_db = random.uniform(-8, 22, (sites, points)) + 12 * (np.arange(sites) == 0)[:, None]
     conflicts = np.zeros((sites, sites), bool)
     if treatment == "conflict" or seed % 4 == 3:
         conflicts[0, 1] = conflicts[1, 0] = True
@@ -19,7 +19,7 @@ def tiny_problem(seed, sites=3, points=5, gamma=1.0, treatment="none"):
     return AccessProblem(
         received_mw=10 ** (snr_db / 10) * (random.random((sites, points)) > 0.1),
         noise_mw=1.0,
-        bandwidth_khz=random.uniform(600, 1200, sites),
+        bandwidth_khz=random.uniform(450, 900, sites),
         cost=random.integers(1, 5, sites) * 1.0 if whole else random.uniform(1, 4, sites),
         required=np.arange(sites) == (sites - 1 if seed % 5 == 4 else -1),
         conflicts=conflicts,
