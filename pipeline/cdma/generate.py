@@ -14,8 +14,9 @@ from pipeline.readers.demand import write_demand
 def write_study(folder: Path | str, instance: Instance, kind: Literal["allocation", "towers"], **model: Any) -> Path:
     """Write the tables and `study.toml`, with further keys of `[model]` as given, and return the study's path."""
     uplink, path = instance.uplink, Path(folder) / "study.toml"
-    positions = {"site_xy": instance.tower_xy, "point_xy": instance.market_xy}
-    tables = write_demand(path.parent, uplink.loss_db, uplink.demand.mean, **positions)
+    tables = write_demand(
+        path.parent, uplink.loss_db, uplink.demand.mean, site_xy=instance.tower_xy, point_xy=instance.market_xy
+    )
     keys = {"revenue": float(uplink.revenue[0]), "sir_min": uplink.sir_min}
     if math.isfinite(uplink.max_loss_db):
         keys["reach_db"] = uplink.max_loss_db

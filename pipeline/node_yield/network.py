@@ -63,7 +63,7 @@ class NodeUplinks:
 
     @classmethod
     def of(cls, network: PlannedNetwork, settings: NodeYieldSettings) -> "NodeUplinks":
-        ever = network.standing.any(axis=0)
+        ever = np.asarray(network.standing.any(axis=0))
         cells = np.flatnonzero(ever[network.cell_site])
         wanted = settings.markets or int(np.clip(MARKETS_PER_SITE * ever.sum(), FEWEST_MARKETS, MOST_MARKETS))
         count = min(wanted, MOST_PAIRS // max(len(cells), 1))
@@ -74,13 +74,14 @@ class NodeUplinks:
 
     def standing_cells(self, node: int) -> Flags:
         """Say which of `cells` stand."""
-        return self.network.standing[node, self.network.cell_site[self.cells]]
+        return self.network.standing[node].take(self.network.cell_site[self.cells])
 
     def uplink(self, node: int) -> Uplink:
         """Return the node's problem, in which every standing cell has an SIR limit of its own."""
         network, settings, stands = self.network, self.settings, self.standing_cells(node)
         loss_db = self.loss_db[stands]
-        loss_db[:, ~(loss_db <= network.cell_reach_db[self.cells[stands], None]).any(axis=0)] = np.inf
+        reach_db = network.cell_reach_db[self.cells][stands]
+        loss_db[:, ~(loss_db <= reach_db[:, None]).any(axis=0)] = np.inf
         load_kbps = network.busy_hour_kbps[node] * network.upgrade_load_factor ** float(network.upgrades[node])
         channels_per_resident = load_kbps * settings.uplink_ratio / (settings.channel_kbps * network.carriers)
         earns = network.operating[node] and channels_per_resident > 0

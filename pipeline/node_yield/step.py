@@ -82,7 +82,7 @@ def _tower_prices(uplinks: NodeUplinks, node: int, capacity: float, result: Allo
     np.maximum.at(load, tower, result.evaluation.load / capacity)
     channels = np.bincount(tower[server[server >= 0]], result.channels[server >= 0], len(sites))
     rank = np.argsort(np.argsort(-price, kind="stable")) + 1
-    names = pd.Series([network.site_id[site] for site in sites], dtype=str)
+    names = pd.Series([network.site_id[site] for site in sites.tolist()], dtype=str)
     columns = (np.full(len(sites), node), sites, names, price, 0.01 * capacity * price, load, channels, rank)
     return pd.DataFrame(dict(zip(PRICE_COLUMNS, columns, strict=True)))
 

@@ -29,7 +29,7 @@ def verify_node_yield(network: PlannedNetwork, settings: NodeYieldSettings, fold
         return Verification(None, checked, [f"yield.csv and {CHANNELS_FILE} do not belong to this plan."])
 
     violations = []
-    for node in np.flatnonzero(nodes["status"] != "not solved"):
+    for node in np.flatnonzero(nodes["status"] != "not solved").tolist():
         faults = list(_faults(uplinks, node, nodes.iloc[node], channels[node], cell_price[node]))
         sites, listed = np.flatnonzero(network.standing[node]), towers[towers["node"] == node]
         price = np.bincount(network.cell_site, cell_price[node], len(network.site_id))[sites]

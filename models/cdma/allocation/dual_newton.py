@@ -36,7 +36,7 @@ def solve_by_dual_newton(
     best = Allocation.empty(problem)
     interference, capacity = problem.interference, problem.capacity
     first_sale = problem.demand.tail(np.zeros(len(problem.markets)))
-    stake = min(problem.revenue @ problem.demand.mean / problem.tower_count, problem.revenue.mean() * capacity)
+    stake = float(min(problem.revenue @ problem.demand.mean / problem.tower_count, problem.revenue.mean() * capacity))
     price = np.full(problem.tower_count, 0.5 * stake / capacity / interference.sum(axis=0).mean())
     rounding = FIRST_ROUNDING
     slack = np.full(problem.tower_count, 0.5 * capacity)

@@ -10,9 +10,8 @@ level between 0 and 1 chosen per market, this row therefore holds:
 import numpy as np
 
 from models.cdma.demand import Floats, Ints
-from models.cdma.towers.formulation import Links
+from models.cdma.towers.links import Links
 from models.cdma.towers.problem import TowerProblem
-from models.cdma.uplink import power_ratio
 from models.mip import Point, Row
 
 LEAST_VIOLATION = 2e-3
@@ -25,7 +24,7 @@ class InterferenceCuts:
     """A separator, given the columns of `build` (T,) and `channels` (K,)."""
 
     def __init__(self, problem: TowerProblem, links: Links, build: Ints, channels: Ints) -> None:
-        self._capacity, self._loss_db = problem.uplink.capacity, problem.uplink.loss_db
+        self._problem, self._capacity = problem, problem.uplink.capacity
         self._links, self._build, self._channels = links, build, channels
         _, self._first, self._group = np.unique(links.market, return_index=True, return_inverse=True)
         self._last = np.append(self._first[1:], len(links)) - 1
@@ -36,16 +35,16 @@ class InterferenceCuts:
         total = np.cumsum(channels)
         from_loudest = total[self._last][self._group] - total + channels
         fractional = np.flatnonzero((built > 1e-6) & (built < 1 - 1e-6))
-        rows = (self._row(tower, built[tower], channels, from_loudest) for tower in fractional)
+        rows = (self._row(tower, built[tower], channels, from_loudest) for tower in fractional.tolist())
         return [row for row in rows if row is not None]
 
     def _row(self, tower: int, built: float, channels: Floats, from_loudest: Floats) -> Row | None:
         links, own = self._links, self._links.tower == tower
-        heard = power_ratio(np.minimum(links.loss_db - self._loss_db[tower, links.market], 0.0))
+        heard = links.heard_at(self._problem, tower)
         own_channels = np.add.reduceat(channels * own, self._first)[self._group]
-        others = from_loudest - own_channels * (links.loss_db <= self._loss_db[tower, links.market])
+        others = from_loudest - own_channels * (heard <= 1)
         noticed = ~own & (others > (1 - built) * links.most + 1e-9)
-        level = np.maximum.reduceat(heard * noticed, self._first)
+        level = np.maximum.reduceat(np.minimum(heard, 1.0) * noticed, self._first)
         level[level < FAINTEST_LEVEL] = 0.0
         weight = np.where(own, 1.0, np.minimum(heard, level[self._group]))
         overlooked = float(level @ links.most[self._first])

@@ -45,11 +45,12 @@ def evaluate_plan(
     cost = float(problem.cost[towers].sum())
     coverage = float(mean[served.server >= 0].sum() / mean.sum()) if mean.any() else 1.0
 
+    left_out = np.flatnonzero(problem.existing & ~built).tolist()
     violations = [f"breaks the SIR limit of tower {tower_names[tower]}" for tower in towers[served.overloaded]]
-    violations += [f"leaves out the existing tower {tower_names[t]}" for t in np.flatnonzero(problem.existing & ~built)]
+    violations += [f"leaves out the existing tower {tower_names[t]}" for t in left_out]
     violations += [f"gives point {market_names[m]} channels that no tower can carry" for m in served.misallocated]
     if problem.uplink.demand.certain.all():
-        unfit = np.flatnonzero((channels > mean) | (channels != np.round(channels)))
+        unfit = np.flatnonzero((channels > mean) | (channels != np.round(channels))).tolist()
         violations += [f"gives point {market_names[m]} part of a channel, or more than its demand" for m in unfit]
     if coverage < problem.min_coverage * (1 - 2 * RULE_TOLERANCE):
         violations.append(f"covers {coverage:.2%} of the demand, and must cover {problem.min_coverage:.2%}")

@@ -1,6 +1,5 @@
 """The program (4)-(15) and (29) of Kalvenes, Kennington and Olinick, in Pyomo."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -8,35 +7,11 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from models.cdma.demand import Floats, Ints
+from models.cdma.towers.links import Links
 from models.cdma.towers.problem import TowerProblem
-from models.cdma.uplink import power_ratio
 
 MOST_COEFFICIENTS = 3_000_000
 """A larger program takes gigabytes, and its first relaxation outlasts any usual time limit."""
-
-
-@dataclass(frozen=True)
-class Links:
-    """The K pairs of a market and a tower in its reach, by market and then by rising loss."""
-
-    market: Ints
-    tower: Ints
-    loss_db: Floats
-    most: Floats
-    """The most channels on each."""
-
-    @classmethod
-    def of(cls, problem: TowerProblem, most_per_market: Floats) -> "Links":
-        tower, market = np.nonzero(problem.reach & (most_per_market > 0))
-        loss_db = problem.uplink.loss_db[tower, market]
-        order = np.lexsort((tower, loss_db, market))
-        return cls(market[order], tower[order], loss_db[order], most_per_market[market[order]])
-
-    def __len__(self) -> int:
-        return len(self.market)
-
-    def of_market(self, market: int) -> range:
-        return range(*np.searchsorted(self.market, [market, market + 1]))
 
 
 def build_model(
@@ -71,7 +46,7 @@ def coefficient_count(problem: TowerProblem, links: Links, faintest: float) -> i
     ordering = int((np.bincount(links.market) ** 2).sum()) // 2
     if ordering > MOST_COEFFICIENTS:
         return ordering
-    heard = (power_ratio(links.loss_db - loss_db[links.market]) > faintest for loss_db in problem.uplink.loss_db)
+    heard = (links.heard_at(problem, tower) > faintest for tower in range(problem.tower_count))
     return ordering + sum(int(audible.sum()) for audible in heard) + 10 * len(links)
 
 
@@ -108,7 +83,9 @@ def _add_profit(model: Any, problem: TowerProblem, links: Links, count_channels:
         earned = _weighted(model.channels, np.arange(len(links)), revenue[links.market])
     else:
         model.sales = pyo.Var(range(len(revenue)), bounds=lambda _, market: (None, problem.uplink.demand.mean[market]))
+        tails = np.flatnonzero(links.in_tail)
         earned = _weighted(model.sales, np.arange(len(revenue)), revenue)
+        earned += _weighted(model.channels, tails, links.tail_revenue[tails] / money_unit(problem))
     cost = _weighted(model.build, np.arange(problem.tower_count), problem.cost / money_unit(problem))
     model.profit = pyo.Objective(expr=earned - cost, sense=pyo.maximize)
 
@@ -140,12 +117,12 @@ def _add_coverage(model: Any, problem: TowerProblem) -> None:
 def _add_sir_limits(model: Any, problem: TowerProblem, links: Links, strengthened: bool, faintest: float) -> None:
     capacity = problem.uplink.capacity
     model.sir_limit = pyo.ConstraintList()
-    for tower, loss_db in enumerate(problem.uplink.loss_db):
-        heard = power_ratio(links.loss_db - loss_db[links.market])
+    for tower in range(problem.tower_count):
+        heard = links.heard_at(problem, tower)
         heard[heard <= faintest] = 0.0
         if strengthened:
             # By (14), links that this tower would take over carry nothing once it is built.
-            heard[links.loss_db > loss_db[links.market]] = 0.0
+            heard[heard > 1] = 0.0
         from_others = np.where(links.tower == tower, 0.0, heard)
         if strengthened:
             unbuilt_limit = tightest_big_m(links, from_others, capacity)

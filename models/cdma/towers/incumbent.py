@@ -47,6 +47,10 @@ class Incumbent:
     def beats(self, profit: float) -> bool:
         return profit > self.plan.profit + self._noise
 
+    def refutes(self, bound: float) -> bool:
+        """Say whether the plan is better than this bound by more than a solver's tolerance."""
+        return self.plan.profit > bound + 1e4 * self._noise
+
     def suffices(self, bound: float) -> bool:
         """Say whether the plan is within the gap of this bound."""
         return bool(np.isfinite(self.plan.profit)) and not self.beats(bound - self.options.gap * abs(self.plan.profit))

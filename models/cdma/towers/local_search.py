@@ -53,7 +53,7 @@ def improve(incumbent: Incumbent, best: Valuation, deadline: Deadline) -> Valuat
 
 
 def _changes(built: Flags, tower: int, partners: Ints) -> Iterator[Flags]:
-    swaps = partners[~built[partners]][:SWAP_PARTNERS] if built[tower] else []
+    swaps = partners[~built[partners]][: SWAP_PARTNERS if built[tower] else 0]
     for towers in [[tower], *([tower, partner] for partner in swaps)]:
         changed = built.copy()
         changed[towers] ^= True

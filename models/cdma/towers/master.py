@@ -6,9 +6,9 @@ import numpy as np
 
 from models.cdma.demand import Flags, Floats
 from models.cdma.towers.cuts import InterferenceCuts
-from models.cdma.towers.formulation import MOST_COEFFICIENTS, Links, build_model, coefficient_count, money_unit
+from models.cdma.towers.formulation import MOST_COEFFICIENTS, build_model, coefficient_count, money_unit
 from models.cdma.towers.incumbent import Incumbent, Valuation
-from models.cdma.towers.problem import TowerProblem
+from models.cdma.towers.links import Links, market_limits
 from models.mip import Row, compile_model, solve
 from models.solving import Progress
 
@@ -30,11 +30,17 @@ class TooLarge(Exception):
 class Master:
     """The tower program in matrix form, tied to the incumbent that it improves."""
 
-    def __init__(self, incumbent: Incumbent, strengthened: bool = True, with_cuts: bool = True) -> None:
+    def __init__(
+        self, incumbent: Incumbent, strengthened: bool = True, with_cuts: bool = True, tail_chance: Floats | float = 0.0
+    ) -> None:
         problem, gap = incumbent.problem, incumbent.options.gap
         self.incumbent, self.problem, self.strengthened = incumbent, problem, strengthened
-        self.most, self.beyond_most = _most_channels(problem, gap)
-        self.links = links = Links.of(problem, self.most)
+        # With tails this unlikely, what they flatter is a small part of the gap.
+        tail_chance = np.maximum(
+            tail_chance, np.clip(gap, 1e-7, 0.1) / 20 / np.maximum(1.0, problem.uplink.demand.cv**2)
+        )
+        self.most = market_limits(problem, tail_chance)
+        self.links = links = Links.of(problem, tail_chance)
         faintest = min(gap, 0.01) / 100 if with_cuts else 0.0
         if (size := coefficient_count(problem, links, faintest)) > MOST_COEFFICIENTS:
             raise TooLarge(
@@ -79,22 +85,16 @@ class Master:
             self.program = self.program.with_rows([Row(self.build, np.where(built, 1, -1), upper=built.sum() - 1)])
             start = None
 
-    def solve_uncertain(self, best: Valuation) -> None:
+    def solve_uncertain(self, best: Valuation) -> Valuation:
         """Let the program choose towers and SCA value them; its market prices give the tangents that were missing."""
-        latest, seen, gap = best, set(), self.incumbent.options.gap / 2
-        while not self.incumbent.finished:
-            if latest.built.tobytes() not in seen:
-                seen.add(latest.built.tobytes())
-                self._add_tangents(latest.market_price / np.maximum(self.problem.uplink.revenue, 1e-300))
-            elif gap:
-                gap = 0.0
-            else:
-                return
-            found = self._solve(gap, self._start(best.built, best.channels))
-            if not found:
-                return
-            latest = self.incumbent.value(found[0])
-            best = max(best, latest, key=lambda valuation: valuation.profit)
+        latest, seen = best, set()
+        while not self.incumbent.finished and latest.built.tobytes() not in seen:
+            seen.add(latest.built.tobytes())
+            self._add_tangents(latest.market_price / np.maximum(self.problem.uplink.revenue, 1e-300))
+            if found := self._solve(self.incumbent.options.gap / 2, self._start(best.built, best.channels)):
+                latest = self.incumbent.value(found[0])
+                best = max(best, latest, key=lambda valuation: valuation.profit)
+        return best
 
     def _solve(self, gap: float, start: Floats | None, whole: bool = False) -> tuple[Flags, Floats] | None:
         """Pass on the bound, and return the towers and the channels (M,) that the solver found."""
@@ -106,7 +106,7 @@ class Master:
 
         def pass_on_bound(progress: Progress) -> None:
             if progress.bound is not None:
-                incumbent.prove(max(progress.bound * unit + self.beyond_most, self.excluded_bound))
+                incumbent.prove(max(progress.bound * unit, self.excluded_bound))
 
         parameters = SCIP_WITH_CUTS if self.cuts and incumbent.options.solver == "scip" else {}
         deadline = incumbent.options.deadline.share(0.97)
@@ -122,12 +122,13 @@ class Master:
             incumbent.prove(self.excluded_bound)
         if not solution.found or not self.problem.allows(built := solution[self.build] > 0.5):
             return None
-        return built, np.bincount(self.links.market, solution[self.channels], len(self.most))
+        channels = np.bincount(self.links.market % len(self.most), solution[self.channels], len(self.most))
+        return built, channels.astype(float)
 
     def _start(self, built: Flags, channels: Floats) -> Floats:
         values, channels = np.zeros(self.program.column_count), np.minimum(channels, self.most)
         values[self.build], values[self.served] = built, np.floor(channels.sum() + 1e-7)
-        standing = np.flatnonzero(built[self.links.tower])
+        standing = np.flatnonzero(built[self.links.tower] & ~self.links.in_tail)
         markets, nearest = np.unique(self.links.market[standing], return_index=True)
         values[self.channels[standing[nearest]]] = channels[markets]
         covered = self.problem.reach[built].any(axis=0)
@@ -148,17 +149,3 @@ class Master:
             weights = [1.0, -surplus[market], *np.full(len(own), -slope[market])]
             rows.append(Row([self.sales[market], self.covered[market], *own], weights, upper=0.0))
         self.program = self.program.with_rows(rows)
-
-
-def _most_channels(problem: TowerProblem, gap: float) -> tuple[Floats, float]:
-    """Return each market's most channels (M,), and the revenue that more could add, which every bound must allow for.
-
-    Uncertain demand has no upper end, and the big-Ms need one.
-    """
-    uplink, demand = problem.uplink, problem.uplink.demand
-    if problem.whole_channels:
-        return np.floor(demand.mean), 0.0
-    chance = np.clip(gap, 1e-9, 0.1) / 20 / np.maximum(1.0, demand.cv**2)
-    most = np.minimum(demand.exceeded_with(chance), uplink.capacity)
-    beyond = demand.sales(np.full(len(most), uplink.capacity)) - demand.sales(most)
-    return most, float(uplink.revenue @ (beyond * problem.reach.any(axis=0)))

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from models.cdma.demand import Flags, Floats
 from models.cdma.towers.enumeration import TowerSets, enumerate_towers
 from models.cdma.towers.evaluate import PlanEvaluation, evaluate_plan
@@ -14,6 +16,8 @@ from models.solving import relative_gap
 from scenarios.errors import InputError, SolveError
 
 METHODS = ("auto", "mip", "plain")
+TAIL_SHARES = (0.5, 0.15, 0.0)
+"""Where a market's tail begins, as a share of the chance at which the best plan stops reserving."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +63,7 @@ def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOpt
             else:
                 master.solve_uncertain(best)
     except TooLarge as error:
-        remedy = "Lower model.max_loss_db, or use fewer sites or points"
+        remedy = "Lower model.reach_db, or use fewer sites or points"
         if method != "auto":
             raise InputError(f'solve.method: {error} {remedy}, or use "auto".') from None
         warnings = (f"The plan comes from local search, and its bound is weak. {error} {remedy} for a closer bound.",)
@@ -70,6 +74,9 @@ def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOpt
         raise SolveError(f"The method {method} returned a plan that {evaluation.violations[0]}.")
     bound = incumbent.bound if incumbent.beats(incumbent.bound) else evaluation.profit
     phases = incumbent.plan_phase, incumbent.bound_phase
+    if incumbent.refutes(incumbent.bound):
+        bound, phases = max(float(sets.ceiling.max()), evaluation.profit), (incumbent.plan_phase, "pooled capacity")
+        warnings += ("The solver's bound lay below a checked plan, and was discarded. Try another solve.solver.",)
     return TowerResult(plan.built, plan.channels, evaluation, bound, *phases, plan.dropped, warnings)
 
 
@@ -85,12 +92,20 @@ def _search_and_prove(incumbent: Incumbent, best: Valuation, sets: TowerSets) ->
     if incumbent.finished:
         return
     try:
-        master = Master(incumbent)
+        incumbent.phase = "branch and cut"
+        if problem.whole_channels:
+            Master(incumbent).solve_fractional(best)
+        else:
+            _prove_uncertain(incumbent, best)
     except TooLarge:
+        incumbent.phase = "local search"
         incumbent.settle(improve(incumbent, best, deadline.share(0.8)))
         raise
-    incumbent.phase = "branch and cut"
-    if problem.whole_channels:
-        master.solve_fractional(best)
-    else:
-        master.solve_uncertain(best)
+
+
+def _prove_uncertain(incumbent: Incumbent, best: Valuation) -> None:
+    """Markets that end early have small big-Ms but flattering tails. Start with tails that the best plan ignores."""
+    for share in TAIL_SHARES:
+        if not incumbent.finished:
+            price_share = best.market_price / np.maximum(incumbent.problem.uplink.revenue, 1e-300)
+            best = Master(incumbent, tail_chance=share * np.minimum(price_share, 1.0)).solve_uncertain(best)

@@ -12,7 +12,9 @@ from models.cdma.towers import enumeration, master, solve
 from models.cdma.towers.channels import repair
 from models.cdma.towers.cuts import InterferenceCuts
 from models.cdma.towers.evaluate import evaluate_plan
-from models.cdma.towers.formulation import Links, build_model
+from models.cdma.towers.formulation import build_model
+from models.cdma.towers.incumbent import Incumbent
+from models.cdma.towers.links import Links
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.towers.solve import locate_towers
 from models.cdma.uplink import Uplink
@@ -83,6 +85,7 @@ def test_agrees_with_brute_force(locate):
         else:
             result = locate(problem)
             assert (result.objective, result.bound) == pytest.approx((best, best), abs=1e-5), seed
+            assert not result.warnings, seed
     assert 0 < infeasible < 20
 
 
@@ -98,7 +101,7 @@ def test_uncertain_demand_agrees_with_sca_on_every_set(locate, distribution):
         )
         result = locate(problem, gap=1e-4)
         assert result.objective == pytest.approx(best, rel=1e-4) and result.bound >= best - 1e-7
-        assert result.gap <= 1e-4
+        assert result.gap <= 1e-4 and not result.warnings
 
 
 def test_routes_agree_on_a_family_instance(monkeypatch):
@@ -119,7 +122,7 @@ def test_the_dense_family_needs_four_towers_for_everyone_as_in_the_yield_paper()
 
 def test_each_strengthening_tightens_the_relaxation_and_keeps_every_plan():
     problem = families.sparse_family(0, towers=8, markets=60).tower_problem()
-    links = Links.of(problem, problem.uplink.demand.mean)
+    links = Links.of(problem)
     plain = LinearProgram(compile_model(build_model(problem, links, strengthened=False)).program).solve()
     model = build_model(problem, links)
     compiled = compile_model(model)
@@ -131,6 +134,18 @@ def test_each_strengthening_tightens_the_relaxation_and_keeps_every_plan():
         relaxation.set_bounds(build, built, built)
         profit = allocate(problem.uplink.with_towers(built)).objective - problem.cost @ built
         assert relaxation.solve().objective * 42_820 == pytest.approx(profit)
+
+
+@pytest.mark.parametrize("tail_chance", [0.5, 0.1])
+def test_tail_markets_never_undervalue_a_set_of_towers(tail_chance):
+    problem = families.sparse_family(2, towers=5, markets=30, most_demand=12).tower_problem(cv=0.6)
+    for built in itertools.islice(allowed_sets(problem), 0, None, 4):
+        incumbent = Incumbent(problem, EXACT)
+        program = master.Master(incumbent, tail_chance=tail_chance)
+        relaxation = LinearProgram(program.program)
+        relaxation.set_bounds(program.build, built, built)
+        profit = incumbent.value(built).profit
+        assert profit <= relaxation.solve().objective * 42_820 <= (1 + tail_chance / 2) * profit
 
 
 def whisper_problem():
