@@ -61,7 +61,7 @@ def _lack_of_capacity(
         return f"{fits} No single cut is short, but these links together are: {arcs(price > 1e-9)}. {remedy}"
     crossing = crossing_arcs(problem, inside)
     smaller, way = (inside, "leave") if 2 * inside.sum() <= len(inside) else (~inside, "enter")
-    nodes = _listed([names[node] for node in np.flatnonzero(smaller)])
+    nodes = _listed([names[node] for node in np.flatnonzero(smaller).tolist()])
     message = f"{crossing_demand(problem, inside):,.6g} Mbit/s must {way} {nodes}"
     if not crossing.any():
         return f"{message}, but no link does. Add one."

@@ -34,7 +34,7 @@ def modes_in_play(problem: BackhaulProblem, goal: Goal, joint: Joint) -> Backhau
 def commodities(problem: BackhaulProblem, per_demand: bool) -> tuple[Ints, Floats]:
     """Return each commodity's index into `problem.sources`, and what each node must receive of it."""
     demand = problem.demand_mbps[problem.sources]
-    check_flow_count(np.count_nonzero(demand) if per_demand else len(demand), problem.arc_count)
+    check_flow_count(int((demand > 0).sum()) if per_demand else len(demand), problem.arc_count)
     owner = np.arange(len(demand))
     if per_demand:
         owner, target = np.nonzero(demand)

@@ -28,7 +28,8 @@ class Router:
         )
         self._shape, self._carried = (count, arcs), count * arcs
         self._demand_mbps = problem.demand_mbps.sum()
-        program = Program(np.zeros(self._carried + 1), matrix, 0.0, 0.0, 0.0, np.inf, False)
+        rows, columns = np.zeros(matrix.shape[0]), np.zeros(matrix.shape[1])
+        program = Program(columns, matrix, rows, rows, columns, columns + np.inf, columns > 0)
         self._program = LinearProgram(program)
 
     def _set_up(self, capacity: Floats, flow_cost: float, least: float, most: float) -> None:

@@ -28,6 +28,13 @@ NEIGHBOURHOOD_NODES = 300
 """Branch-and-bound nodes for one neighbourhood."""
 # Our cuts are in the model already, and many cheap nodes then beat few strong ones.
 _LEAN_SCIP = {"separating/maxrounds": 0, "separating/maxroundsroot": 5, "presolving/maxrestarts": 0}
+# By the last phase the design is seldom beaten, and the time is better spent on the bound.
+_COSTLY_SCIP_HEURISTICS = (
+    *("alns", "crossover", "gins", "rens", "rins", "feaspump", "intshifting", "shifting", "randrounding"),
+    *("lpface", "oneopt", "rounding", "simplerounding", "zirounding"),
+    *(f"{rule}diving" for rule in ("adaptive", "conflict", "distribution", "farkas", "frac", "guided")),
+    *(f"{rule}diving" for rule in ("linesearch", "objpscost", "pscost", "rootsol", "veclen")),
+)
 
 
 @dataclass(frozen=True)
@@ -164,6 +171,8 @@ class _Solver:
         self.phase = phase
         solver = self.search.solver
         lean: dict[str, Any] = _LEAN_SCIP if solver == "scip" and not self.search.plain else {}
+        if lean and phase == "proof" and self.result.design is not None:
+            lean = lean | {f"heuristics/{name}/freq": -1 for name in _COSTLY_SCIP_HEURISTICS}
 
         def on_progress(progress: Progress) -> None:
             if proves and progress.bound is not None:

@@ -31,10 +31,10 @@ def link_budget(settings: MicrowaveSettings) -> LinkBudget:
     return LinkBudget(**{field.name: getattr(settings, field.name) for field in fields(LinkBudget)})
 
 
-def read_catalogue(settings: MicrowaveSettings, section: str) -> Catalogue:
-    """Return the study's catalogue. `section` is where the settings stand in the study, for messages."""
+def read_catalogue(settings: MicrowaveSettings, section: str) -> tuple[Catalogue, tuple[str, ...]]:
+    """Return the catalogue and the reader's warnings. `section` is the settings' place in the study, for messages."""
     if settings.catalogue is None:
-        return default_catalogue(settings.bandwidths_mhz, settings.cost_per_mhz)
+        return default_catalogue(settings.bandwidths_mhz, settings.cost_per_mhz), ()
     table = read_table(settings.catalogue, CATALOGUE_COLUMNS, f"{section}.catalogue")
     check_count(len(table), MAX_MODES, f"{table.path}, modes", "Keep the modes that you would use.")
     modes = list(zip(table["bandwidth_mhz"], table["modulation"], strict=True))
@@ -47,7 +47,8 @@ def read_catalogue(settings: MicrowaveSettings, section: str) -> Catalogue:
     table.refuse(np.isin(channel, differs), "a licence is for a bandwidth. Give all its modes the same cost.")
     order = np.lexsort((table["capacity_mbps"], channel))
     names = tuple(table["modulation"][order])
-    return Catalogue(bandwidth, cost, channel[order], names, table["capacity_mbps"][order], table["snr_db"][order])
+    capacity, snr_db = table["capacity_mbps"][order], table["snr_db"][order]
+    return Catalogue(bandwidth, cost, channel[order], names, capacity, snr_db), table.warnings
 
 
 def describe_catalogue(catalogue: Catalogue) -> str:

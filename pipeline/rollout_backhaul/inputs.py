@@ -24,6 +24,7 @@ class BackhaulInputs:
     point_id: tuple[str, ...]
     """Of the hubs that are not sites."""
     positions: Positions | None
+    warnings: tuple[str, ...]
 
 
 def read_backhaul_inputs(section: BackhaulSection, site_id: Sequence[str]) -> BackhaulInputs:
@@ -34,9 +35,9 @@ def read_backhaul_inputs(section: BackhaulSection, site_id: Sequence[str]) -> Ba
             place = "[backhaul] hubs: no site in the planning area has the id"
             raise InputError(*(f"{place} {quoted(hub)}. {choices(hub, site_id, 'ids')}" for hub in unknown))
 
-    def read_points() -> tuple[tuple[str, ...], Positions | None]:
+    def read_points() -> tuple[tuple[str, ...], Positions | None, tuple[str, ...]]:
         if section.hub_points is None:
-            return (), None
+            return (), None, ()
         table = read_table(section.hub_points, (HUB_ID, *POSITION_COLUMNS), "backhaul.hub_points")
         clash = np.array([hub in sites for hub in table["hub_id"]])
         table.refuse(clash, "a site has this id too. Rename the hub, or list the site under [backhaul] hubs.")
@@ -44,15 +45,15 @@ def read_backhaul_inputs(section: BackhaulSection, site_id: Sequence[str]) -> Ba
             raise no_positions(table)
         if positions.crs is None:
             raise InputError(f"{table.path}: x and y have no coordinate system. Set crs in [backhaul.hub_points].")
-        return tuple(table["hub_id"]), positions
+        return tuple(table["hub_id"]), positions, table.warnings
 
-    catalogue, points, *_ = gather(
+    (catalogue, doubts), (point_id, positions, warnings), *_ = gather(
         lambda: read_catalogue(section.radio, "backhaul.radio"),
         read_points,
         check_hubs,
         lambda: check_solver(section.solver),
     )
-    return BackhaulInputs(catalogue, *points)
+    return BackhaulInputs(catalogue, point_id, positions, (*doubts, *warnings))
 
 
 def describe_backhaul(section: BackhaulSection, site_id: Sequence[str]) -> list[str]:
@@ -66,4 +67,5 @@ def describe_backhaul(section: BackhaulSection, site_id: Sequence[str]) -> list[
     return [
         f"Backhaul: {hubs}, hops of up to {section.max_hop_km:g} km, and a reliability of {section.reliability:.10g}",
         f"Backhaul radios: {describe_catalogue(inputs.catalogue)}",
+        *(f"Warning: {warning}" for warning in inputs.warnings),
     ]

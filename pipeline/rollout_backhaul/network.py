@@ -28,6 +28,7 @@ class Points:
     traffic_mbps: Floats
     """(N, V)"""
     catalogue: Catalogue
+    warnings: tuple[str, ...]
 
     def length_km(self, tail: Ints, head: Ints) -> Floats:
         return np.linalg.norm(self.xy_km[tail] - self.xy_km[head], axis=1)
@@ -61,13 +62,14 @@ def gather_points(section: BackhaulSection, rollout: PlannedRollout, on_fibre: S
     padding = ((0, 0), (0, len(inputs.point_id)))
     standing = np.pad(rollout.standing[:, sites], padding)
     return Points(
-        id=np.array([*(rollout.site_id[site] for site in sites), *inputs.point_id], object),
+        id=np.array([*(rollout.site_id[site] for site in sites.tolist()), *inputs.point_id], object),
         # A hub on the far side of the globe has no place in the local system. It is out of reach either way.
         xy_km=np.nan_to_num(xy_m / 1000, posinf=1e5, neginf=-1e5),
         hub=np.append(hub[sites], np.ones(len(inputs.point_id), bool)),
         standing=standing,
-        traffic_mbps=standing * np.maximum(np.pad(rollout.traffic_mbps[:, sites], padding), section.min_site_mbps),
+        traffic_mbps=np.maximum(np.pad(rollout.traffic_mbps[:, sites], padding), section.min_site_mbps) * standing,
         catalogue=inputs.catalogue,
+        warnings=inputs.warnings,
     )
 
 
@@ -91,6 +93,6 @@ def hop_problem(
         hop_cost=section.hop_cost,
         unconnected_cost=section.unconnected_cost,
         hub_cost=section.hub_cost,
-        hubs_open=points.standing.any(axis=1),
+        hubs_open=points.standing.sum(axis=1) > 0,
         reliability=section.reliability,
     )

@@ -32,6 +32,8 @@ def plan_backhaul(
     began = time.monotonic()
     deadline = Deadline.after(section.time_limit or 10 + settings.time_limit / 10, context.stop)
     points = gather_points(section, rollout, hub_sites(section, rollout))
+    for warning in points.warnings:
+        context.warn(warning)
     tail, head = candidate_hops(
         points.xy_km, points.hub, points.standing, rollout.parent, section.max_hop_km, section.relay_candidates
     )

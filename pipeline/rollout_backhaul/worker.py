@@ -26,7 +26,7 @@ class ScenarioSolver:
         self.path = np.array(scenario.path)
         self.search = HopSearch(problem.along(self.path), seed, start[self.path])
         self.feed = start[self.path]
-        self.distance = np.zeros(len(self.path))
+        self.distance: np.ndarray = np.zeros(len(self.path))
         # mpi-sppy wants as many shared variables in every scenario, so each stage is padded to its largest node.
         first = np.append(0, np.cumsum(width))
         self.stage, self.hop = np.nonzero(problem.usable[self.path[: len(width)]])
@@ -81,7 +81,8 @@ class _Consensus(Extension):
 
     def enditer(self) -> None:
         options = self.opt.options
-        rank, nearest = options["rank"], {}
+        rank = options["rank"]
+        nearest: dict[int, tuple[float, Ints]] = {}
         for solver in options["solvers"].values():
             for node, distance, feed in zip(solver.path.tolist(), solver.distance, solver.feed, strict=True):
                 if node not in nearest or distance < nearest[node][0]:

@@ -72,7 +72,7 @@ def evaluate_hops(problem: HopProblem, plan: HopPlan) -> HopEvaluation:
 def _route(problem: HopProblem, demand: Floats, feed: Ints) -> tuple[Floats, bool]:
     """Send each fed site's traffic up its chain. Return the hops' loads, and whether all of it reached a hub."""
     load = np.zeros(len(problem.head))
-    at = np.flatnonzero(feed >= 0)
+    at: Ints = np.flatnonzero(feed >= 0)
     traffic = demand[at]
     for _ in range(len(feed) + 1):
         if not len(at):

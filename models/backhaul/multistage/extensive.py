@@ -20,7 +20,8 @@ def extensive_form(problem: HopProblem) -> pyo.ConcreteModel:
     }
     hops, levels = list(modes), range(1, problem.level_count)
     sites = [tuple(pair) for pair in np.argwhere(demand > 0).tolist()]
-    into, out_of, in_node = defaultdict(list), defaultdict(list), defaultdict(list)
+    into, out_of = defaultdict(list), defaultdict(list)
+    in_node: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for node, hop in hops:
         into[node, head[hop]].append(hop)
         out_of[node, tail[hop]].append(hop)

@@ -64,7 +64,7 @@ def _hop_cost(
 @njit(cache=True, nogil=True)
 def best_levels(tables: Tables, load: Floats, price: Floats, level: Ints, node_risk: Floats, hop_cost: Floats) -> None:
     """Fill in the N x H best licences for H x N loads at positive prices, each node's risk, and each hop's cost."""
-    value = np.empty(tables.level_cost.shape[1:])
+    value = np.empty((len(price), tables.level_cost.shape[2]))
     for hop in range(len(load)):
         risk = tables.risk[hop]
         hop_cost[hop] = _hop_cost(tables.parent, tables.steps, risk, tables.level_cost[hop], load[hop], price, value)

@@ -38,7 +38,7 @@ class BackhaulInputs:
 
 
 def read_inputs(study: BackhaulStudy) -> BackhaulInputs:
-    network, catalogue, _ = gather(
+    network, (catalogue, doubts), _ = gather(
         lambda: read_network(study.network),
         lambda: read_catalogue(study.radio, "radio"),
         lambda: check_solver(study.solve.solver),
@@ -50,7 +50,7 @@ def read_inputs(study: BackhaulStudy) -> BackhaulInputs:
     check_flow_count(network.demand_mbps.any(axis=1).sum(), len(link))
     link_id, length = np.array(network.link_id, object)[link], network.length_km[link]
     availability = mode_availability(np.nan_to_num(length), catalogue, link_budget(study.radio))
-    notes, warnings, own = list(network.notes), list(network.warnings), np.zeros(len(link), bool)
+    notes, warnings, own = list(network.notes), [*network.warnings, *doubts], np.zeros(len(link), bool)
     if study.network.probabilities:
         senders = [network.node_id[node] for node in tail]
         given, own, table = read_probabilities(study.network.probabilities, catalogue, list(link_id), senders)
@@ -114,7 +114,7 @@ def describe(study: BackhaulStudy) -> list[str]:
         f"{counted(len(network.node_id), 'node')} and {counted(len(network.link_id), 'link')} "
         f"({counted(inputs.problem.arc_count, 'arc')})"
         + (f", from {lengths.min():,.1f} to {lengths.max():,.1f} km long" if len(lengths) else ""),
-        f"{counted(np.count_nonzero(demand), 'demand')} of {demand.sum():,.1f} Mbit/s together",
+        f"{counted(int((demand > 0).sum()), 'demand')} of {demand.sum():,.1f} Mbit/s together",
         f"Radios: {describe_catalogue(inputs.problem.catalogue)}",
         f"Sought: {aim[goal.objective]}, with {held}",
         *([f"A frontier over {counted(len(study.frontier.all_budgets), 'budget')}"] if study.frontier else []),

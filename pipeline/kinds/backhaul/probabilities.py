@@ -81,4 +81,4 @@ def read_probabilities(
             f"{place}: {quoted(catalogue.modulation[mode])} is less available than a faster mode. "
             "If these are shares of time at just one mode, head them probability."
         )
-    return np.minimum(availability.round(14), 1.0) * stated, stated.any(axis=1), table
+    return np.minimum(availability.round(14), 1.0) * stated, stated.sum(axis=1) > 0, table

@@ -23,6 +23,7 @@ from scenarios.errors import InfeasibleError, SolveError
 
 SECONDS_TO_EXPLAIN = 30.0
 """The most time for finding what is attainable, once a request is proved infeasible."""
+CHECK_SAMPLES = 500_000
 MINUTES_A_YEAR = 525_960
 
 
@@ -39,9 +40,9 @@ def run(study: BackhaulStudy, context: RunContext) -> Outcome:
     design, evaluation = result.design, result.evaluation
     assert design is not None and evaluation is not None
 
-    simulation = context.step(
-        "simulate", simulate, evaluation.availability, inputs.weather, study.fading.check_samples, settings.seed
-    )
+    effort = max(inputs.problem.arc_count / 100, 1) if inputs.weather.correlation else 1
+    samples = study.fading.check_samples or int(CHECK_SAMPLES / effort)
+    simulation = context.step("simulate", simulate, evaluation.availability, inputs.weather, samples, settings.seed)
     if simulation.high < inputs.goal.reliability and joint.states is not None and joint.states.samples:
         context.warn(
             f"The design meets the target on the {joint.states.samples:,} sampled fade states, but on fresh ones it "

@@ -100,8 +100,12 @@ class FadingSettings(Section):
         le=10_000_000,
         description="Fade states for `big-m` and `no-good`. If independent links have no more, all are enumerated.",
     )
-    check_samples: int = Field(
-        default=500_000, ge=10, le=100_000_000, description="Fresh fade states on which the design is simulated."
+    check_samples: int | None = Field(
+        default=None,
+        ge=10,
+        le=100_000_000,
+        description="Fresh fade states on which the design is simulated. By default 500,000, or fewer under "
+        "correlation on more than 100 arcs.",
     )
 
 

@@ -55,7 +55,7 @@ def flow_table(inputs: BackhaulInputs, design: Design) -> pd.DataFrame:
 def frontier_tables(inputs: BackhaulInputs, points: Mapping[float, Result], gap: float) -> dict[str, pd.DataFrame]:
     rows, links, flows = [], {}, {}
     for budget, point in points.items():
-        row = {"budget": budget, "status": "infeasible" if point.infeasible else "unknown"}
+        row: dict[str, object] = {"budget": budget, "status": "infeasible" if point.infeasible else "unknown"}
         if point.design is not None and (evaluation := point.evaluation) is not None:
             row |= {
                 "status": "optimal" if point.within(gap) else "feasible",

@@ -85,6 +85,15 @@ def test_search_and_bound_enclose_the_optimum():
     assert np.mean(slack) < 0.1
 
 
+def test_a_hedging_surcharge_steers_the_licences():
+    problem = replace(two_sites(0), reliability=0.0).along(np.array([0, 2]))
+    plain = HopSearch(problem).run(THOROUGH, Deadline())
+    assert (plain.feed[0, 2], plain.level[0, 2]) == (2, 1)
+    surcharge = np.zeros((4, 2, 3))
+    surcharge[2, 0] = [0, 0, -8]
+    assert HopSearch(problem).run(THOROUGH, Deadline(), surcharge).level[0, 2] == 2
+
+
 def test_the_evaluator_names_each_broken_rule():
     problem = replace(two_sites(1), reliability=0.0)
     direct, wide = np.tile([-1, 0, 2], (3, 1)), np.full((3, 4), 2)

@@ -76,6 +76,19 @@ def test_a_line_is_licensed_as_by_hand(tmp_path):
     assert summary["reliability"] == pytest.approx(links["availability"].prod())
 
 
+@pytest.mark.parametrize("method", ["cutset", "plain"])
+@pytest.mark.parametrize("formulation", ["independent", "big-m", "no-good"])
+def test_idle_nodes_and_links_that_never_fade_do_no_harm(tmp_path, method, formulation):
+    tables = {
+        "nodes": "node_id\n01\n=B\nC\nAlone\nUpstream\n",
+        "links": "source,target,one_way\n01,=B,no\n=B,C,no\nUpstream,C,yes\n",
+        "probabilities": "modulation,availability\n16-QAM,1\n",
+    }
+    keys = f"[model]\nobjective = 'reliability'\nbudget = 63\nformulation = '{formulation}'"
+    summary = run(write_study(tmp_path, keys, **tables), tmp_path / "run", "--method", method)
+    assert (summary["status"], summary["reliability"], summary["cost"]) == ("optimal", 1, 63)
+
+
 @pytest.mark.parametrize(
     ("name", "objective"), [("weather", None), ("growth", pytest.approx(448 / 330, rel=1e-5)), ("own-radios", 6900)]
 )
@@ -177,6 +190,11 @@ CATALOGUE = "bandwidth_mhz,modulation,capacity_mbps,snr_db,cost\n7,a,10,5,1\n"
 def test_bad_input_is_named(tmp_path, tables, message):
     with pytest.raises(InputError, match=message):
         describe(load_study(write_study(tmp_path, **tables)))
+
+
+def test_a_misspelt_catalogue_column_is_pointed_out(tmp_path):
+    study = load_study(write_study(tmp_path, catalogue=CATALOGUE.replace("cost", "costs")))
+    assert any(line.startswith("Warning") and "'costs'" in line for line in describe(study))
 
 
 def test_pixels_need_a_scale(tmp_path):
