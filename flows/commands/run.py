@@ -25,7 +25,10 @@ def command(
 
     if direct and retries:
         raise InputError("--retries needs Prefect. Leave out --direct or --retries.")
-    changes = flag.overrides(
-        assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed
-    )
-    run_and_tell(load_study(study, changes), RunOptions(out, overwrite, resume, not no_cache, retries), direct)
+    changes = flag.overrides(assignments, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed)
+    loaded = load_study(study, changes)
+    if analyse:
+        if not hasattr(loaded, "analysis"):
+            raise InputError(f"--analyse is for roll-outs, and {study} is of kind {loaded.kind}. Leave it out.")
+        loaded = load_study(study, changes | flag.overrides(analyse=True))
+    run_and_tell(loaded, RunOptions(out, overwrite, resume, not no_cache, retries), direct)

@@ -114,6 +114,9 @@ def abandon(out: Path) -> None:
 
 def publish(out: Path) -> None:
     """Move a complete run up, in place of the earlier run's files. Other files are never deleted."""
+    for path in filter(Path.is_file, (out / UNFINISHED).rglob("*")):
+        with path.open("ab") as stream:  # The new files must be on the disk before the old ones go.
+            os.fsync(stream.fileno())
     (out / UNFINISHED).rename(out / ARRIVING)
     _finish_publishing(out)
 
