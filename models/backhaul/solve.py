@@ -24,8 +24,8 @@ FIRST_DESIGN_SECONDS = 5.0
 LEAST_CARRIED = 1e-9
 CUT_ROUNDS = 40
 SMALL_CUTS = 100
-NEIGHBOURHOOD_NODES = 300
-"""Branch-and-bound nodes for one neighbourhood."""
+CHANNEL_NODES, NEIGHBOURHOOD_NODES = 20_000, 300
+"""Branch-and-bound nodes for the choice of all channels, and for one neighbourhood."""
 # Our cuts are in the model already, and many cheap nodes then beat few strong ones.
 _LEAN_SCIP = {"separating/maxrounds": 0, "separating/maxroundsroot": 5, "presolving/maxrestarts": 0}
 # By the last phase the design is seldom beaten, and the time is better spent on the bound.
@@ -254,7 +254,7 @@ class _Solver:
         integer[modes] = False
         relaxed = replace(self.program, integer=integer)
         gap = max(self.search.gap, 0.01) if len(modes) else self.search.gap
-        solution = self._branch("channels", relaxed, self.search.deadline.share(0.35), gap, proves=True)
+        solution = self._branch("channels", relaxed, self.search.deadline.share(0.35), gap, True, CHANNEL_NODES)
         if len(modes) and solution.values is not None:
             self._choose_modes(solution.values)
         if solution.status != "optimal" and self.result.design is not None:

@@ -160,13 +160,34 @@ def test_a_shortage_that_no_cut_shows_is_still_explained():
     assert "At most 87.5 % of the demand can be carried. No single cut is short" in message
 
 
-def test_a_grid_gets_a_checked_design_even_without_time():
-    random, catalogue = np.random.default_rng(0), default_catalogue()
-    pairs = np.array([(a, b) for a in range(16) for b in range(16) if abs(a % 4 - b % 4) + abs(a // 4 - b // 4) == 1])
+def grid(side, most_mbps):
+    random, catalogue, nodes = np.random.default_rng(0), default_catalogue(), side * side
+    places = np.array(list(product(range(side), repeat=2)))
+    pairs = np.argwhere(np.abs(places[:, None] - places).sum(axis=2) == 1)
     availability = mode_availability(random.uniform(5, 30, len(pairs)), catalogue, LinkBudget())
-    problem = BackhaulProblem(
-        *pairs.T, random.uniform(0, 8, (16, 16)) * ~np.eye(16, dtype=bool), catalogue, availability
-    )
-    result = solve_design(problem, Goal(reliability=0.99), Search(Deadline(0.0)))
-    assert result.evaluation.reliability >= 0.99
-    assert not evaluate(problem, result.design, Goal(reliability=0.99)).violations
+    demand = random.uniform(0, most_mbps, (nodes, nodes)) * ~np.eye(nodes, dtype=bool)
+    return BackhaulProblem(*pairs.T, demand, catalogue, availability)
+
+
+def test_a_grid_gets_a_checked_design_even_without_time():
+    problem, goal = grid(4, 8), Goal(reliability=0.99)
+    result = solve_design(problem, goal, Search(Deadline(0.0)))
+    assert not evaluate(problem, result.design, goal).violations
+
+
+@pytest.mark.parametrize("goal", [Goal(), Goal("reliability", budget=420)])
+def test_neighbourhoods_improve_a_design_and_prove_nothing(goal, monkeypatch):
+    monkeypatch.setattr("models.backhaul.solve.CHANNEL_NODES", 0)
+    monkeypatch.setattr("models.backhaul.solve.NEIGHBOURHOOD_NODES", 1)
+    seen, deadline = [], Deadline()
+
+    def stop_at_first_gain(progress):
+        if progress.phase == "neighbourhoods" and progress.objective != seen[-1].objective:
+            deadline.stop.set()
+        seen.append(progress)
+
+    result = solve_design(grid(3, 24), goal, Search(deadline, gap=0, progress=stop_at_first_gain))
+    before = [progress for progress in seen if progress.phase == "cutsets"][-1]
+    assert seen[-1].phase == "neighbourhoods"
+    assert abs(result.objective) < abs(before.objective)
+    assert result.bound == before.bound

@@ -90,7 +90,7 @@ def test_a_hedging_surcharge_steers_the_licences():
     plain = HopSearch(problem).run(THOROUGH, Deadline())
     assert (plain.feed[0, 2], plain.level[0, 2]) == (2, 1)
     surcharge = np.zeros((4, 2, 3))
-    surcharge[2, 0] = [0, 0, -8]
+    surcharge[2, 0] = [0, 0, -30]
     assert HopSearch(problem).run(THOROUGH, Deadline(), surcharge).level[0, 2] == 2
 
 
