@@ -62,6 +62,7 @@ def _balance(
     give_up: float,
     price: Floats,
     server: Ints,
+    point_price: Floats,
 ) -> float:
     """Find prices that load the sites evenly, and estimate the penalties from one knapsack of priced bandwidth."""
     sites, points = usual.shape
@@ -97,8 +98,10 @@ def _balance(
             else:
                 value += penalty[point]
                 server[point] = UNSERVED
-        if turn > 1:
-            estimate = max(estimate, value)
+        if turn > 1 and value > estimate:
+            estimate = value
+            for point in range(points):
+                point_price[point] = penalty[point] if server[point] == UNSERVED else scale * cheapest[point]
         if estimate > give_up:
             break
         highest = 0.0
@@ -206,13 +209,17 @@ class Prices:
     price: Floats
     server: Ints
     """Rows of the loads, which may overload a site."""
+    point_price: Floats
+    """(P,): what serving each point costs at the prices of the estimate."""
 
 
 def price_sites(loads: SiteLoads, penalty: Floats, give_up: float = np.inf, rounds: int = 24) -> Prices:
     """Estimate the least penalties with these sites, and stop early once they exceed `give_up`."""
     price, server = np.ones(len(loads.sites)), np.empty(len(penalty), np.int64)
     knapsacks = loads.usual, loads.deviation, loads.capacity, *loads.layers()
-    return Prices(_balance(*knapsacks, penalty, rounds, float(give_up), price, server), price, server)
+    point_price = np.zeros(len(penalty))
+    estimate = _balance(*knapsacks, penalty, rounds, float(give_up), price, server, point_price)
+    return Prices(estimate, price, server, point_price)
 
 
 def assign_points(

@@ -1,5 +1,6 @@
 """The compact formulation in the hands of a MIP solver."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -22,10 +23,12 @@ def solve_compact(
     start: Plan | None = None,
     levels: Ints | None = None,
     cuts: bool = True,
+    cutoff: float = math.inf,
 ) -> Solved:
     """Solve the problem's formulation, or the base model on links of the given `levels`.
 
-    The solver `auto` is SCIP where rows are separated at whole solutions, and HiGHS otherwise.
+    The solver `auto` is SCIP where rows are separated at whole solutions, and HiGHS otherwise. Plans that cost
+    more than `cutoff` are not looked for, and the bound is then at most the cutoff.
     """
     start = start or empty_plan(problem)
     if options.deadline.passed:
@@ -35,8 +38,12 @@ def solve_compact(
         options = replace(options, solver="scip" if formulation.separates else "highs")
     priorities = np.zeros(formulation.program.column_count)
     priorities[formulation.day.model.built] = 1
+    program = formulation.program
+    if cutoff < math.inf:
+        priced = np.flatnonzero(program.cost)
+        program = program.with_rows([mip.Row(priced, program.cost[priced], upper=cutoff)])
     solution = mip.solve(
-        formulation.program,
+        program,
         options,
         start=formulation.write(start),
         priorities=priorities,
@@ -44,4 +51,5 @@ def solve_compact(
         cuts=formulation.cuts if cuts else None,
     )
     plan = start if solution.values is None else formulation.read(solution.values)
-    return Solved(plan, problem.round_bound(max(0.0, solution.bound or 0.0)), solution.nodes)
+    bound = cutoff if solution.status == "infeasible" else min(cutoff, max(0.0, solution.bound or 0.0))
+    return Solved(plan, problem.round_bound(bound), solution.nodes)

@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from models.access.knapsack import pack
 from models.access.knapsack.gamma import LINEAR, solve_gamma
+from models.access.knapsack.plain import critical_key
 from models.access.links import SiteLoads
 from models.access.problem import AccessProblem, Flags, Floats
 from models.solving import Deadline
@@ -137,11 +138,20 @@ class Relaxation:
             # Prices of points span orders of magnitude, so each moves in proportion to itself.
             scale = prices + 0.1 * total / points + 1e-4 * min(self.penalty.mean(), abs(enough))
             scale[points:] = 0.25 * per_site
-            prices = np.clip(prices + scale * np.clip(STEP * heat * gain * velocity, -0.4, 0.6), 0, ceiling)
+            moved = prices + scale * np.clip(STEP * heat * gain * velocity, -0.4, 0.6)
+            prices = np.clip(self._best_multiple(relaxed) * moved, 0, ceiling)
         return best, best_use, bound
 
     def with_states(self, state_limit: int) -> "Relaxation":
         return replace(self, state_limit=state_limit)
+
+    def _best_multiple(self, relaxed: Relaxed) -> float:
+        """Once the points are priced above what the sites earn, scaling all prices up pays until penalties cap them."""
+        if self.fewest < self.most:
+            return 1.0
+        price = relaxed.prices[: len(self.penalty)].copy()
+        earned = price.sum() + self.cost[relaxed.chosen].sum() - relaxed.bound
+        return min(3.0, max(1.0, critical_key(self.penalty / (price + 1e-100), price, len(price), earned)))
 
     def _soft_use(self, relaxed: Relaxed, softness: float) -> Floats:
         """A logistic choice of sites in place of the sharp one, which makes the subgradients far steadier."""

@@ -13,6 +13,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models import mip
+from models.access.assign import price_sites
 from models.access.compact import solve_compact
 from models.access.links import LevelRule, SiteLoads, maximal_cliques
 from models.access.problem import AccessProblem, Flags, Floats, Plan, Solved
@@ -151,6 +152,9 @@ class _Tree:
     def explore_leaf(self, node: Node, relaxation: Relaxation) -> Iterator[Node]:
         cost = float(self.problem.cost[node.built].sum())
         self.sites.consider(node.built)
+        estimate = price_sites(relaxation.loads, self.problem.penalty, rounds=60)
+        if estimate.penalties > 0:
+            node = replace(node, prices=np.append(estimate.point_price, np.zeros(len(self.cliques))))
         for attempt in (relaxation, relaxation.with_states(LEAF_STATES)):
             relaxed, _, bound = attempt.ascend(node.prices, self.enough, self.enough, LEAF_TURNS, self.deadline)
             bound = cost + self.penalties_alone.round_bound(bound - cost)
@@ -169,7 +173,8 @@ class _Tree:
         fixed = replace(problem, required=node.built, cost=cost, conflicts=np.zeros_like(problem.conflicts))
         options = replace(self.options, deadline=self.deadline.share(share), progress=ignore_progress)
         loads = SiteLoads.of(problem, sites, levels[sites])
-        solved = solve_compact(fixed, options, self.sites.assign(node.built, patience=60), levels, cuts=False)
+        start = self.sites.assign(node.built, patience=60)
+        solved = solve_compact(fixed, options, start, levels, cuts=False, cutoff=self.enough)
         # The MIP solver's tolerances are wider than the evaluator's.
         server = solved.plan.server
         if all(loads.fits(row, np.flatnonzero(server == site)) for row, site in enumerate(sites)):
