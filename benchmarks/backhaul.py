@@ -121,7 +121,7 @@ def krakow(folder: Path) -> None:
     header(
         "Whole command, s",
         "Backhaul, s",
-        "Hubs",
+        "Most hubs",
         "Candidate hops",
         "Scenarios",
         "PH iterations",
@@ -133,7 +133,7 @@ def krakow(folder: Path) -> None:
     row(
         f"{seconds:.0f}",
         f"{found['seconds']:.0f}",
-        found["hubs"],
+        found["most_hubs"],
         found["candidate_hops"],
         found["ph"]["scenarios"],
         found["ph"]["iterations"],

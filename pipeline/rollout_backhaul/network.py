@@ -1,12 +1,10 @@
 """The points that hops may join, and the multistage problem on them."""
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from models.backhaul.multistage.hops import choose_hubs
+from models.backhaul.multistage.hubs import choose_hubs
 from models.backhaul.multistage.problem import HopProblem
 from models.backhaul.radio import Catalogue, Flags, Floats, Ints, mode_availability
 from pipeline.microwave.catalogue import link_budget
@@ -23,6 +21,7 @@ class Points:
     id: np.ndarray
     xy_km: Floats
     hub: Flags
+    """(N, V)"""
     standing: Flags
     """(N, V)"""
     traffic_mbps: Floats
@@ -38,24 +37,20 @@ def hubs_are_chosen(section: BackhaulSection) -> bool:
     return not section.hubs and section.hub_points is None
 
 
-def hubs_to_choose(section: BackhaulSection, rollout: PlannedRollout) -> int:
-    return section.hub_count or math.ceil(rollout.standing.sum(axis=1).max() / section.sites_per_hub)
-
-
-def hub_sites(section: BackhaulSection, rollout: PlannedRollout) -> Sequence[str]:
-    """Return the sites on fibre. Chosen ones serve all scenarios, and lie near the sites that stand longest."""
+def hub_sites(section: BackhaulSection, rollout: PlannedRollout) -> Flags:
+    """Return the N x S sites on fibre. Given ones open with the first site, and chosen ones as the network grows."""
+    size = rollout.standing.sum(axis=1)
     if not hubs_are_chosen(section):
-        return section.hubs
-    years_standing = (rollout.probability * rollout.discounted_years) @ rollout.standing
-    chosen = choose_hubs(rollout.xy_m / 1000, years_standing, hubs_to_choose(section, rollout))
-    return [rollout.site_id[site] for site in chosen]
+        return np.outer(size > 0, [site in section.hubs for site in rollout.site_id])
+    share = section.hub_count / max(size.max(), 1) if section.hub_count else 1 / section.sites_per_hub
+    wanted = np.ceil(size * share - 1e-9).astype(int)
+    weight, reach_km = rollout.probability * rollout.discounted_years, None if section.hub_count else section.max_hop_km
+    return choose_hubs(rollout.xy_m / 1000, rollout.standing, rollout.parent, weight, wanted, reach_km)
 
 
-def gather_points(section: BackhaulSection, rollout: PlannedRollout, on_fibre: Sequence[str]) -> Points:
+def gather_points(section: BackhaulSection, rollout: PlannedRollout, hub: Flags) -> Points:
     inputs = read_backhaul_inputs(section, rollout.site_id)
-    hub_ids = set(on_fibre)
-    hub = np.array([site in hub_ids for site in rollout.site_id], bool)
-    sites = np.flatnonzero(hub | rollout.standing.any(axis=0))
+    sites = np.flatnonzero((hub | rollout.standing).any(axis=0))
     xy_m = rollout.xy_m[sites]
     if (extra := inputs.positions) is not None:
         xy_m = np.vstack([xy_m, np.column_stack(project(extra.x, extra.y, str(extra.crs), rollout.crs))])
@@ -65,7 +60,7 @@ def gather_points(section: BackhaulSection, rollout: PlannedRollout, on_fibre: S
         id=np.array([*(rollout.site_id[site] for site in sites.tolist()), *inputs.point_id], object),
         # A hub on the far side of the globe has no place in the local system. It is out of reach either way.
         xy_km=np.nan_to_num(xy_m / 1000, posinf=1e5, neginf=-1e5),
-        hub=np.append(hub[sites], np.ones(len(inputs.point_id), bool)),
+        hub=np.hstack([hub[:, sites], np.outer(standing.any(axis=1), np.ones(len(inputs.point_id), bool))]),
         standing=standing,
         traffic_mbps=np.maximum(np.pad(rollout.traffic_mbps[:, sites], padding), section.min_site_mbps) * standing,
         catalogue=inputs.catalogue,
@@ -93,6 +88,5 @@ def hop_problem(
         hop_cost=section.hop_cost,
         unconnected_cost=section.unconnected_cost,
         hub_cost=section.hub_cost,
-        hubs_open=points.standing.sum(axis=1) > 0,
         reliability=section.reliability,
     )

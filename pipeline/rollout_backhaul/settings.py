@@ -28,12 +28,15 @@ class BackhaulSection(Section):
         default=None, description="A table of further fibre hubs, with `hub_id` and a position."
     )
     hub_count: int | None = Field(
-        default=None, ge=1, le=2000, description="How many hubs to choose among the plan's sites, if none is given."
+        default=None,
+        ge=1,
+        le=2000,
+        description="How many hubs the largest network has, if they are chosen. Smaller ones have fewer.",
     )
     sites_per_hub: float = Field(
         default=15.0,
         ge=1,
-        description="Without `hub_count`, one hub is chosen for this many sites of the largest network.",
+        description="Without `hub_count`, one hub is chosen for this many standing sites.",
     )
     reliability: float = Field(
         default=0.999, ge=0, lt=1, description="The least probability, in every node, that all hops carry their load."

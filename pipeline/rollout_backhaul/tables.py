@@ -40,7 +40,7 @@ def backhaul_tables(
         "availability": evaluation.availability[node, hop],
         "length_km": points.length_km(tail, head),
     }
-    hub = np.flatnonzero(points.hub)
+    hub_node, hub = np.nonzero(points.hub)
     left_node, left = np.nonzero(evaluation.unconnected)
     unconnected = {
         "node": left_node,
@@ -51,7 +51,7 @@ def backhaul_tables(
     return {
         NODES: _nodes(problem, plan, evaluation, points, seed),
         HOPS: pd.DataFrame(hops | where(tail, "from_") | where(head, "to_")),
-        HUBS: pd.DataFrame({"hub_id": points.id[hub]} | where(hub)),
+        HUBS: pd.DataFrame({"node": hub_node, "hub_id": points.id[hub]} | where(hub)),
         UNCONNECTED: pd.DataFrame(unconnected | where(left)),
     }
 
@@ -70,6 +70,7 @@ def _nodes(problem: HopProblem, plan: HopPlan, evaluation: HopEvaluation, points
             "equipment_cost": evaluation.equipment_cost,
             "hub_cost": evaluation.hub_cost,
             "unconnected_cost": evaluation.unconnected_cost,
+            "hubs": points.hub.sum(axis=1),
             "hops": (plan.level > 0).sum(axis=1),
             "bandwidth_mhz": np.append(0.0, points.catalogue.bandwidth_mhz)[plan.level].sum(axis=1),
             "traffic_mbps": points.traffic_mbps.sum(axis=1),
@@ -88,7 +89,7 @@ def _reasons(problem: HopProblem) -> np.ndarray:
 
     def reached(over: Flags) -> Flags:
         node, hop = np.nonzero(over)
-        found = np.tile(problem.hub, (len(over), 1))
+        found = problem.hub.copy()
         while (new := found[node, problem.tail[hop]] & ~found[node, problem.head[hop]]).any():
             found[node[new], problem.head[hop[new]]] = True
         return found

@@ -10,15 +10,21 @@ from models.backhaul.multistage.evaluate import evaluate_hops
 from models.backhaul.multistage.problem import empty_plan
 from pipeline.kind import Verification
 from pipeline.microwave.stored import differing, lookup, read_stored
-from pipeline.rollout_backhaul.network import gather_points, hop_problem, hubs_are_chosen, hubs_to_choose
+from pipeline.rollout_backhaul.network import gather_points, hop_problem, hub_sites, hubs_are_chosen
 from pipeline.rollout_backhaul.rollout import PlannedRollout
 from pipeline.rollout_backhaul.settings import BackhaulSection
 from pipeline.rollout_backhaul.tables import HOPS, HUBS, NODES, UNCONNECTED
 
 
 def verify_backhaul(section: BackhaulSection, rollout: PlannedRollout, folder: Path) -> Verification:
-    hubs = list(read_stored(folder / HUBS, ["hub_id"])["hub_id"])
-    points = gather_points(section, rollout, hubs if hubs_are_chosen(section) else section.hubs)
+    hubs = read_stored(folder / HUBS, ["hub_id"], ["node"])
+    hub_node = lookup(hubs, "node", range(len(rollout.parent)), folder / HUBS)
+    if hubs_are_chosen(section):
+        on_fibre = np.zeros(rollout.standing.shape, bool)
+        on_fibre[hub_node, lookup(hubs, "hub_id", rollout.site_id, folder / HUBS)] = True
+    else:
+        on_fibre = hub_sites(section, rollout)
+    points = gather_points(section, rollout, on_fibre)
     rows = read_stored(folder / HOPS, ["from_id", "to_id", "in_use"], ["node", "bandwidth_mhz", "load_mbps"])
     node = lookup(rows, "node", range(len(rollout.parent)), folder / HOPS)
     level = 1 + lookup(rows, "bandwidth_mhz", points.catalogue.bandwidth_mhz, folder / HOPS)
@@ -33,18 +39,22 @@ def verify_backhaul(section: BackhaulSection, rollout: PlannedRollout, folder: P
 
     nodes = read_stored(folder / NODES, [], ["cost", "reliability"])
     left = read_stored(folder / UNCONNECTED, ["site_id"], ["node"])
-    unconnected = {(node, points.id[site]) for node, site in np.argwhere(found.unconnected).tolist()}
     stated = json.loads((folder / "summary.json").read_text(encoding="utf-8")).get("backhaul", {})
     cost = found.expected_cost
+
+    def listed(flags: np.ndarray) -> set[tuple[int, str]]:
+        return {(node, points.id[point]) for node, point in np.argwhere(flags).tolist()}
+
     broken = {
-        f"{HUBS} does not list the study's hubs": set(hubs) != set(points.id[points.hub])
-        or (hubs_are_chosen(section) and len(hubs) > hubs_to_choose(section, rollout)),
+        f"{HUBS} does not list the study's hubs": listed(points.hub) != set(zip(hub_node, hubs["hub_id"], strict=True)),
+        "a hub is given up": (points.hub[rollout.parent[1:]] & ~points.hub[1:]).any(),
+        "there are more hubs than hub_count": points.hub.sum(axis=1).max() > (section.hub_count or math.inf),
         "a hop is longer than max_hop_km": (points.length_km(tail, head) > section.max_hop_km * (1 + 1e-9)).any(),
         "a site is fed twice in one node": (plan.feed >= 0).sum() != in_use.sum(),
         f"the loads in {HOPS} are not the sites' traffic": differing(rows["load_mbps"], found.load_mbps[node, hop]),
         f"the costs in {NODES} are not the plan's": differing(nodes["cost"], found.node_cost),
         f"the reliabilities in {NODES} are not the plan's": differing(1 - nodes["reliability"], 1 - found.reliability),
-        f"{UNCONNECTED} does not list the sites that no hop feeds": unconnected
+        f"{UNCONNECTED} does not list the sites that no hop feeds": listed(found.unconnected)
         != set(zip(left["node"], left["site_id"], strict=True)),
         f"the summary's cost or value is not the plan's, which costs {cost:,.2f}": differing(
             [stated.get("expected_cost", math.nan), stated.get("value_after_backhaul", math.nan)],

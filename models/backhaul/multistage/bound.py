@@ -91,7 +91,7 @@ def lagrangian_bound(problem: HopProblem, deadline: Deadline, passes: int = 300)
     )
     widest = problem.capacity_mbps.max()
     # The last column is the price of risk; the others are tolls. Hubs get their traffic for nothing.
-    unit = problem.money_scale[:, None] * np.append(~problem.hub / widest, 1.0)
+    unit = problem.money_scale[:, None] * np.column_stack([~problem.hub / widest, np.ones(len(problem.hub))])
     prices = 1e-3 * unit
     momentum, spread = np.zeros(unit.shape), np.zeros(unit.shape)
 

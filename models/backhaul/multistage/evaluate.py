@@ -40,7 +40,7 @@ def evaluate_hops(problem: HopProblem, plan: HopPlan) -> HopEvaluation:
     earlier = np.where(problem.parent[:, None] >= 0, plan.level[problem.parent], 0)
     violations = []
     for node, feed in enumerate(plan.feed):
-        load[node], all_reach_a_hub = _route(problem, problem.demand_mbps[node], feed)
+        load[node], all_reach_a_hub = _route(problem, node, feed)
         if not all_reach_a_hub:
             violations.append(f"node {node} has a chain of hops that does not lead over standing sites to a hub")
         busy = np.flatnonzero(load[node] > 0)
@@ -60,7 +60,7 @@ def evaluate_hops(problem: HopProblem, plan: HopPlan) -> HopEvaluation:
     unconnected = (problem.demand_mbps > 0) & (plan.feed < 0)
     licences = years * problem.licence_cost[plan.level].sum(axis=1)
     equipment = problem.discount * problem.hop_cost * ((plan.level > 0) & (earlier == 0)).sum(axis=1)
-    hubs = years * problem.hub_cost * problem.hub.sum() * problem.hubs_open
+    hubs = years * problem.hub_cost * problem.hub.sum(axis=1)
     leased = years * problem.unconnected_cost * unconnected.sum(axis=1)
     expected = float(problem.probability @ (licences + equipment + hubs + leased))
     return HopEvaluation(
@@ -69,9 +69,9 @@ def evaluate_hops(problem: HopProblem, plan: HopPlan) -> HopEvaluation:
     )  # fmt: skip
 
 
-def _route(problem: HopProblem, demand: Floats, feed: Ints) -> tuple[Floats, bool]:
+def _route(problem: HopProblem, node: int, feed: Ints) -> tuple[Floats, bool]:
     """Send each fed site's traffic up its chain. Return the hops' loads, and whether all of it reached a hub."""
-    load = np.zeros(len(problem.head))
+    load, demand = np.zeros(len(problem.head)), problem.demand_mbps[node]
     at: Ints = np.flatnonzero(feed >= 0)
     traffic = demand[at]
     for _ in range(len(feed) + 1):
@@ -81,6 +81,6 @@ def _route(problem: HopProblem, demand: Floats, feed: Ints) -> tuple[Floats, boo
         if (hop < 0).any() or (demand[at] == 0).any() or (problem.head[hop] != at).any():
             break
         np.add.at(load, hop, traffic)
-        onwards = ~problem.hub[problem.tail[hop]]
+        onwards = ~problem.hub[node, problem.tail[hop]]
         at, traffic = problem.tail[hop][onwards], traffic[onwards]
     return load, False

@@ -17,6 +17,7 @@ from models.backhaul.radio import Flags, Floats, Ints
 class Tables(NamedTuple):
     parent: Ints
     hub: Flags
+    """(N, V)"""
     demand: Floats
     """(N, V)"""
     tail: Ints
@@ -118,7 +119,7 @@ def try_moves(
                 relay = tail[hop]
                 fits = relay != site and load[hop, node] + traffic <= most_load[hop] + LOAD_TOLERANCE_MBPS
                 hop = feed[node, relay]
-                fits = fits and (hop >= 0 or hub[relay])
+                fits = fits and (hop >= 0 or hub[node, relay])
             _shift(tail, feed, load, node, new if fits else old, traffic)
             if not fits:
                 continue

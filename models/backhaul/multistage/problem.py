@@ -26,7 +26,7 @@ class HopProblem:
     discounted_years: Floats
     """(N,) Factor on a yearly payment during the node."""
     hub: Flags
-    """(V,) Points on fibre."""
+    """(N, V) Points on fibre. They stay so, and a site that already stands does not become one."""
     demand_mbps: Floats
     """(N, V) Positive exactly where a site stands and is not a hub. Sites are never taken down."""
     tail: Ints
@@ -46,9 +46,7 @@ class HopProblem:
     unconnected_cost: float
     """Per year, for a standing site that no hop feeds."""
     hub_cost: float
-    """Per hub and year, in nodes where `hubs_open`."""
-    hubs_open: Flags
-    """(N,)"""
+    """Per hub and year."""
     reliability: float
     """The least probability, in every node, that all hops carry their load at once."""
 
@@ -59,7 +57,7 @@ class HopProblem:
     @cached_property
     def first_hop(self) -> Ints:
         """(V + 1,) The hops into point `v` are `first_hop[v]` up to `first_hop[v + 1]`."""
-        return np.searchsorted(self.head, np.arange(len(self.hub) + 1))
+        return np.searchsorted(self.head, np.arange(self.hub.shape[1] + 1))
 
     @cached_property
     def usable(self) -> Flags:
@@ -100,7 +98,7 @@ class HopProblem:
 
     @property
     def fixed_cost(self) -> float:
-        return float(self.hub_cost * self.hub.sum() * (self.probability * self.discounted_years) @ self.hubs_open)
+        return float(self.hub_cost * (self.probability * self.discounted_years) @ self.hub.sum(axis=1))
 
     def along(self, path: Ints) -> "HopProblem":
         """Return the problem of one scenario, given its nodes from the root down."""
@@ -111,7 +109,7 @@ class HopProblem:
             discount=self.discount[path],
             discounted_years=self.discounted_years[path],
             demand_mbps=self.demand_mbps[path],
-            hubs_open=self.hubs_open[path],
+            hub=self.hub[path],
         )
 
     def save(self, path: Path) -> None:

@@ -110,7 +110,7 @@ def _tables(problem: HopProblem) -> kernels.Tables:
         np.minimum(carried, share[:, None, None], out=carried)
     return kernels.Tables(
         parent=problem.parent.astype(np.int64),
-        hub=np.array(problem.hub),
+        hub=np.array(problem.hub, order="C"),
         demand=np.array(problem.demand_mbps, order="C"),
         tail=problem.tail.astype(np.int64),
         steps=steps,

@@ -8,7 +8,8 @@ import pytest
 from models.backhaul.multistage.bound import lagrangian_bound
 from models.backhaul.multistage.evaluate import evaluate_hops
 from models.backhaul.multistage.extensive import solve_extensive
-from models.backhaul.multistage.hops import candidate_hops, choose_hubs
+from models.backhaul.multistage.hops import candidate_hops
+from models.backhaul.multistage.hubs import choose_hubs
 from models.backhaul.multistage.problem import HopPlan, HopProblem
 from models.backhaul.multistage.search import THOROUGH, HopSearch
 from models.mip import SolveOptions
@@ -26,7 +27,7 @@ def two_sites(seed):
         probability=np.array([1, 0.6, 0.4]),
         discount=np.array([1, 0.8, 0.8]),
         discounted_years=np.array([1, 1.6, 1.6]),
-        hub=np.array([True, False, False]),
+        hub=np.tile([True, False, False], (3, 1)),
         demand_mbps=demand,
         tail=np.array([0, 2, 0, 1]),
         head=np.array([1, 1, 2, 2]),
@@ -37,7 +38,6 @@ def two_sites(seed):
         hop_cost=10.0,
         unconnected_cost=40.0,
         hub_cost=3.0,
-        hubs_open=np.ones(3, bool),
         reliability=0.99,
     )
 
@@ -74,7 +74,9 @@ def test_the_extensive_form_matches_brute_force(seed):
 def test_search_and_bound_enclose_the_optimum():
     excess, slack = [], []
     for seed, reliability in product(range(4), (0.0, 0.99998)):
-        problem = problem_of(BackhaulSection(reliability=reliability, hub_cost=0), random_rollout(seed, 9))
+        problem = problem_of(
+            BackhaulSection(reliability=reliability, hub_cost=0, hub_count=1 + seed % 2), random_rollout(seed, 9)
+        )
         optimum = solve_extensive(problem, SolveOptions(gap=0))[1]
         found = evaluate_hops(problem, HopSearch(problem, seed).run(THOROUGH, Deadline()))
         assert not found.violations
@@ -114,7 +116,9 @@ def test_candidates_keep_every_reachable_site_reachable(relays):
     rollout = random_rollout(3, 60, side_km=14)
     xy, hub = rollout.xy_m / 1000, np.arange(60) < 2
     xy[7] = xy[8]
-    hops = set(zip(*candidate_hops(xy, hub, rollout.standing, rollout.parent, 3.0, relays), strict=True))
+    hops = set(
+        zip(*candidate_hops(xy, np.tile(hub, (7, 1)), rollout.standing, rollout.parent, 3.0, relays), strict=True)
+    )
     in_reach = {(a, b) for a, b in product(range(60), repeat=2) if a != b and np.linalg.norm(xy[a] - xy[b]) <= 3}
     assert hops < in_reach
 
@@ -126,7 +130,14 @@ def test_candidates_keep_every_reachable_site_reachable(relays):
         assert reached(hops, stands) == reached(in_reach, stands)
 
 
-def test_each_cluster_gets_its_middle_site_as_hub():
-    xy = np.array([[x + offset, 0.0] for x in (0, 50, 90) for offset in (-1, 0, 1)])
-    assert choose_hubs(xy, np.ones(9), 3).tolist() == [1, 4, 7]
-    assert choose_hubs(xy, 1.0 * (np.arange(9) < 2), 3).tolist() == [0, 1]
+def test_hubs_open_with_the_sites_in_the_middle_of_their_clusters():
+    xy = np.array([[x + offset, 0.0] for x in (0, 50, 90) for offset in (-1, 0, 1)] + [[200, 0]])
+    standing = np.array([np.arange(10) < count for count in (0, 3, 10, 3)])
+
+    def hubs(wanted, reach_km=None):
+        chosen = choose_hubs(xy, standing, np.array([-1, 0, 1, 1]), np.array([1, 1, 1e-5, 1]), wanted, reach_km)
+        return [np.flatnonzero(row).tolist() for row in chosen]
+
+    assert hubs([0, 1, 4, 2]) == [[], [1], [1, 4, 7, 9], [1]]
+    # Each cluster out of reach gets a hub beyond the number wanted, but a lone site does not.
+    assert hubs([0, 1, 1, 1], reach_km=5) == [[], [1], [1, 4, 7], [1]]
