@@ -1,5 +1,7 @@
 """The method `search`: annealing and the bound on the whole tree, in one process."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from models.rollout.plans.annealer import Annealer, rounded
@@ -18,13 +20,14 @@ _REPLICAS = 2
 
 
 class TreePlanner:
-    """Anneals the whole tree from the best plan and from the relaxation's, and lets each learn from the other."""
+    """Anneals the whole tree from the relaxation's plan, and reworks the best plan with the results as guides."""
 
     exhausted = False
 
     def __init__(self, share: Share, seed: int, phase: str = "search") -> None:
         self._share, self._phase, self._rng = share, phase, np.random.default_rng(seed)
         self._workspace: Workspace | None = None
+        self._reworked: list[Flags] = []
 
     def plan(self, brief: Brief, board: Scoreboard) -> None:
         share, problem = self._share, self._share.problem
@@ -33,27 +36,21 @@ class TreePlanner:
         annealers = [
             Annealer(fork(workspace.ledger), terms, workspace.neighbours, rng) for rng in self._rng.spawn(_REPLICAS)
         ]
-        starts = [board.standing, rounded(problem, brief.fraction, self._rng)]
+        for annealer in annealers:
+            annealer.set_prices(brief.limit_price, brief.coverage_price)
+        starts = [rounded(problem, brief.fraction, self._rng) for _ in annealers]
 
-        def improve(replica: int) -> Flags:
-            annealers[replica].set_prices(brief.limit_price, brief.coverage_price)
-            return annealers[replica].improve(starts[replica], brief.sweeps, share.late)
+        def run(work: Callable[[Annealer, Flags], Flags]) -> list[Flags]:
+            return share.map(lambda pair: work(*pair), zip(annealers, starts, strict=True))
 
-        plans = share.map(improve, range(_REPLICAS))
-        for plan in plans:
+        fresh = run(lambda annealer, start: annealer.improve(start, brief.sweeps, share.late))
+        for plan in fresh:
             board.offer_plan(plan, self._phase)
-
-        def learn(replica: int) -> Flags:
-            annealer, differs = annealers[replica], (plans[replica] != board.standing).any(axis=0)
-            annealer.start_from(board.standing if differs.any() else plans[replica - 1])
-            annealer.settle()
-            annealer.descend(
-                2 + brief.sweeps // 50, share.late, (plans[replica] != annealer.draft.standing).any(axis=0)
-            )
-            return annealer.draft.standing
-
-        for plan in share.map(learn, range(_REPLICAS)):
-            board.offer_plan(plan, self._phase)
+        if not board.closed:
+            best, guides = board.standing, [*fresh, *self._reworked]
+            self._reworked = run(lambda annealer, _: annealer.improve(best, brief.sweeps, share.late, guides))
+            for plan in self._reworked:
+                board.offer_plan(plan, self._phase)
 
     def repair(self, standing: Flags, board: Scoreboard, phase: str) -> None:
         """Offer the plan as it is, and with its broken constraints and poorly timed sites mended."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from models.rollout.hedging.bundles import Bundling
 from models.rollout.hedging.subproblem import Subproblem
-from models.rollout.plans.annealer import rounded
+from models.rollout.plans.annealer import Stop, rounded
 from models.rollout.plans.workspace import Workspace
 from models.rollout.problem import BUDGET_TOLERANCE, Flags, Floats
 from models.rollout.rounds import Brief
@@ -98,22 +98,18 @@ class HedgingPlanner:
 
         pin, disputed = np.zeros(problem.capex.shape), np.zeros(problem.site_count, bool)
         disputes, seen = np.zeros(problem.site_count), [b""]
-        best_value, best_plan = -np.inf, start
 
         def solve(head: int, cost: Floats) -> Flags:
             subproblem = self._subproblems[head]
             return subproblem.solve(cost + pin[subproblem.shared], disputed, share.late)
 
         def after_iteration() -> Floats | None:
-            nonlocal best_value, best_plan
             votes = self._votes()
             mean = self._mean(votes)
             split = (mean > 1e-9) & (mean < 1 - 1e-9)
             disputed[:] = split.any(axis=0)
-            plan = self._completed(self._consensus(votes, mean), None, 1, disputed)
+            plan = self._completed(self._consensus(votes, mean), Subproblem.follow)
             value = board.offer_plan(plan, "progressive hedging")
-            if value > best_value:
-                best_value, best_plan = value, plan
             self._note(value, disputed, pin)
             if not disputed.any() or len(seen) >= _ROUND_ITERATIONS or self.exhausted or share.anyone_late():
                 return None
@@ -128,10 +124,8 @@ class HedgingPlanner:
         # With no consensus yet, the bundles' first solves are free of one another.
         first = options.penalty * problem.typical_cost * (1e-9 if average is None else 1.0)
         self._hedger.iterate(solve, first, after_iteration)
-
-        for base, other in ((best_plan, board.standing), (board.standing, best_plan)):
-            differs = (base != other).any(axis=0)
-            board.offer_plan(self._completed(base, base, 2 + brief.sweeps // 50, differs), "subtree search")
+        if not board.closed:
+            board.offer_plan(self._completed(board.standing, Subproblem.rework), "subtree search")
 
     def _starting_point(self, brief: Brief, board: Scoreboard) -> tuple[Flags, Floats | None, Weights | None]:
         problem, first = self._share.problem, self.record.rounds == 0
@@ -187,12 +181,12 @@ class HedgingPlanner:
             plan[node, new[np.cumsum(problem.capex[node, new]) <= problem.budget[node] * (1 + BUDGET_TOLERANCE)]] = True
         return plan
 
-    def _completed(self, plan: Flags, start: Flags | None, sweeps: int, focus: Flags) -> Flags:
-        """Keep the plan's shared nodes, and let each bundle rework its own from `start` or its last solution."""
+    def _completed(self, plan: Flags, complete: Callable[[Subproblem, Flags, Stop], Flags]) -> Flags:
+        """Keep the plan's shared nodes, and let each bundle fill in its own."""
         own = np.zeros(plan.shape)
-        for sub in self._subproblems.values():
-            rows = sub.standing[len(sub.shared) :] if start is None else start[sub.own]
-            own[sub.own] = sub.complete(plan, rows, sweeps, focus, self._share.late)
+        for subproblem in self._subproblems.values():
+            if len(subproblem.own):
+                own[subproblem.own] = complete(subproblem, plan, self._share.late)
         completed = self._share.team.total(own) > 0
         completed[self._shared] = plan[self._shared]
         return completed

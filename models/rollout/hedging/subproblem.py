@@ -1,11 +1,9 @@
 """One bundle's roll-out, with the costs that progressive hedging adds in the shared nodes."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from models.rollout.hedging.bundles import bundle_nodes
-from models.rollout.plans.annealer import Annealer
+from models.rollout.plans.annealer import Annealer, Stop
 from models.rollout.plans.workspace import Workspace
 from models.rollout.problem import Flags, Floats, RolloutProblem
 from models.rollout.rounds import Brief
@@ -36,7 +34,7 @@ class Subproblem:
         annealer.set_prices(brief.limit_price[nodes] / given, brief.coverage_price[nodes] / given)
         return annealer
 
-    def solve(self, stand_cost: Floats, disputed: Flags, stop: Callable[[], bool]) -> Flags:
+    def solve(self, stand_cost: Floats, disputed: Flags, stop: Stop) -> Flags:
         """Return the shared nodes' sites. A round's first solve anneals; later ones rework the disputed sites."""
         annealer = self._annealer(self.nodes, self._problem.existing, stand_cost)
         if self._price is None:
@@ -45,17 +43,27 @@ class Subproblem:
             annealer.price[:] = self._price
             annealer.start_from(self.standing)
             annealer.settle()
-            annealer.descend(3, stop, disputed, spread=0.0)
+            annealer.descend(3, stop, disputed)
             self.standing = annealer.draft.standing
         return self.standing[: len(self.shared)]
 
-    def complete(self, plan: Flags, start: Flags, sweeps: int, focus: Flags, stop: Callable[[], bool]) -> Flags:
-        """Return the own nodes' sites below the plan's shared nodes, improved from `start`."""
-        if not len(self.own):
-            return start
-        inherited = plan[self.shared[-1]]
+    def follow(self, plan: Flags, stop: Stop) -> Flags:
+        """Return the own nodes' sites: the last solution, fitted below the plan's shared nodes."""
+        own, inherited = self.standing[len(self.shared) :], plan[self.shared[-1]]
+        overruled = self.standing[len(self.shared) - 1] != inherited
+        if not overruled.any():
+            return own
         annealer = self._annealer(self.own, inherited)
-        annealer.start_from(start | inherited)
+        annealer.start_from(own | inherited)
         annealer.settle()
-        annealer.descend(sweeps, stop, focus)
+        annealer.descend(3, stop, overruled)
         return annealer.draft.standing
+
+    def rework(self, plan: Flags, stop: Stop) -> Flags:
+        """Return the own nodes' sites: the plan's, reworked with the last solution as a guide."""
+        own, inherited = plan[self.own], plan[self.shared[-1]]
+        annealer = self._annealer(self.own, inherited)
+        annealer.start_from(own)
+        before = annealer.value()
+        reworked = annealer.improve(own, self._brief.sweeps, stop, [self.standing[len(self.shared) :] | inherited])
+        return reworked if annealer.feasible and annealer.value() > before else own

@@ -59,6 +59,16 @@ def _extra_charge(price: float, stiffness: float, fine: float, excess: float, us
 
 
 @njit(cache=True, nogil=True)
+def total_charge(terms: Terms, draft: Draft) -> float:
+    total = 0.0
+    for node in range(len(terms.parent)):
+        for r in range(3):
+            excess = draft.used[node, r] - terms.capacity[node, r]
+            total += _charge(draft.price[node, r], draft.stiffness[node, r], draft.fine[node, r], excess)
+    return total
+
+
+@njit(cache=True, nogil=True)
 def _retime(ledger: Ledger, terms: Terms, draft: Draft, site: int, stands: Flags) -> None:
     standing, parent = draft.standing, terms.parent
     for node in range(len(parent)):

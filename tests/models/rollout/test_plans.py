@@ -33,7 +33,7 @@ def test_running_totals_equal_the_evaluator_after_many_moves(seed):
     problem = random_problem(seed, sites=30, classes=50, budget=True)
     annealer = annealer_for(problem)
     annealer.anneal(1.0, 40, lambda: False)
-    assert annealer.rating()[1] == pytest.approx(evaluate(problem, annealer.draft.standing).objective)
+    assert annealer.value() == pytest.approx(evaluate(problem, annealer.draft.standing).objective)
     annealer.settle()
     assert not evaluate(problem, annealer.draft.standing).violations
 
