@@ -12,6 +12,7 @@ from numba import njit
 from models.access.knapsack.plain import critical_key
 from models.access.links import SiteLoads
 from models.access.problem import UNSERVED, Floats, Ints
+from models.solving import Deadline
 
 OPTIONS = 4
 """The local search offers a point its cheapest places only."""
@@ -223,7 +224,12 @@ def price_sites(loads: SiteLoads, penalty: Floats, give_up: float = np.inf, roun
 
 
 def assign_points(
-    loads: SiteLoads, penalty: Floats, granule: float, random: np.random.Generator, patience: int = 6
+    loads: SiteLoads,
+    penalty: Floats,
+    granule: float,
+    random: np.random.Generator,
+    deadline: Deadline,
+    patience: int = 6,
 ) -> Ints:
     """Return a robust assignment with low penalties: a site of `loads.sites`, or UNSERVED, for each point.
 
@@ -251,8 +257,10 @@ def assign_points(
     step = max(granule, 0.02 * penalty.mean())
     place, urgency, tries = best.copy(), np.ones(sites + 1), 60 * points + 2000
     failures = 0
-    while failures < patience:
-        room[sites] = penalty[best == sites].sum() - step * (1 - 1e-6)
+    while failures < patience and not deadline.passed:
+        paid = penalty[best == sites].sum()
+        stride = step if failures or step == 0 else step * max(1, (paid - prices.penalties) // (4 * step))
+        room[sites] = paid - stride * (1 - 1e-6)
         if step == 0 or room[sites] < max(prices.penalties - 0.3 * step, penalty[np.isinf(cheapest)].sum()):
             break
         offers = price[:, None] * weight

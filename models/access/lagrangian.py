@@ -22,7 +22,7 @@ PACES = (1.0, 0.3, 0.1, 0.03)
 def solve_assignment(problem: AccessProblem, rule: LevelRule, options: SolveOptions) -> Solved:
     """Return an assignment and a bound. There is no branching, so a small gap may remain."""
     built, deadline = np.ones(problem.sites, bool), options.deadline
-    sites = SiteSearch(problem, rule, options.seed, options.progress)
+    sites = SiteSearch(problem, rule, options)
     sites.assign(built)
     loads, cost = SiteLoads.standing(problem, rule, built), float(problem.cost.sum())
     relaxation = Relaxation(loads, problem.cost, built, np.zeros((0, problem.sites)), problem.penalty, 0, problem.sites)

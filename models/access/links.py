@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
-import networkx as nx
 import numpy as np
 
 from models.access.problem import ROUNDING, AccessProblem, Flags, Floats, Ints
@@ -139,6 +138,8 @@ def distance_conflicts(site_xy: Floats, distance_m: float) -> Flags:
 
 def maximal_cliques(conflicts: Flags) -> Flags:
     """(cliques, S): the members of every maximal clique with an edge."""
+    import networkx as nx
+
     cliques = sorted(sorted(clique) for clique in nx.find_cliques(nx.Graph(np.argwhere(conflicts).tolist())))
     members = np.zeros((len(cliques), len(conflicts)), bool)
     for row, clique in enumerate(cliques):

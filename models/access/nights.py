@@ -19,15 +19,16 @@ def add_nights(problem: AccessProblem, day: Plan, deadline: Deadline, seed: int,
     assert problem.nights is not None
     nights, random = [], np.random.default_rng(seed)
     for index in range(len(problem.nights.demand)):
-        night = _Night(problem.at_night(index), day, random)
+        night = _Night(problem.at_night(index), day, random, deadline)
         starts = [day.built] if awake is None else [day.built, awake & day.built]
-        nights.append(min((night.plan(start, deadline) for start in starts), key=night.cost))
+        nights.append(min((night.plan(start) for start in starts), key=night.cost))
     return Plan(day.built, day.server, tuple(nights))
 
 
 class _Night:
-    def __init__(self, problem: AccessProblem, day: Plan, random: np.random.Generator) -> None:
+    def __init__(self, problem: AccessProblem, day: Plan, random: np.random.Generator, deadline: Deadline) -> None:
         self.problem, self.day, self.random, self.rule = problem, day, random, final_rule(problem)
+        self.deadline = deadline
 
     def cost(self, night: Plan) -> float:
         return plan_cost(self.problem, night)
@@ -42,19 +43,19 @@ class _Night:
     def assign(self, awake: Flags) -> Plan:
         loads, kept = self.spare(awake)
         penalty = self.problem.penalty * ~kept
-        server = assign_points(loads, penalty, common_unit(penalty), self.random)
+        server = assign_points(loads, penalty, common_unit(penalty), self.random, self.deadline)
         return Plan(awake, np.where(kept, self.day.server, server))
 
     def estimate(self, awake: Flags) -> float:
         loads, kept = self.spare(awake)
         return self.problem.cost[awake].sum() + price_sites(loads, self.problem.penalty * ~kept).penalties
 
-    def plan(self, awake: Flags, deadline: Deadline) -> Plan:
+    def plan(self, awake: Flags) -> Plan:
         # A site whose own points no longer fit may not give them up, so it has to sleep.
         awake = awake.copy()
         awake[awake] = self.spare(awake)[0].capacity >= 0
         best = self.assign(awake)
-        while best.built.any() and not deadline.passed:
+        while best.built.any() and not self.deadline.passed:
             fewer = [best.built & (np.arange(len(awake)) != site) for site in np.flatnonzero(best.built)]
             candidate = self.assign(min(fewer, key=self.estimate))
             if self.cost(candidate) >= self.cost(best):
@@ -73,13 +74,14 @@ def _limited(rule: LevelRule, links: Flags) -> LevelRule:
 def plan_night_first(problem: AccessProblem, among: Flags, deadline: Deadline, seed: int) -> Plan:
     """Choose a night network among some sites, then a day in which its sites serve only their night's points."""
     assert problem.nights is not None
+    options = SolveOptions(deadline=deadline, seed=seed)
     busiest = replace(problem.at_night(0), demand=problem.nights.demand.max(axis=0))
-    night = SiteSearch(busiest, _limited(final_rule(busiest), among[:, None]), seed)
+    night = SiteSearch(busiest, _limited(final_rule(busiest), among[:, None]), options)
     night.start(deadline.share(0.3))
     awake = night.best.built & ~problem.conflicts[problem.required].any(axis=0)
     links = ~awake[:, None] | (night.best.server == np.arange(problem.sites)[:, None])
     by_day = replace(problem, nights=None, required=problem.required | awake)
-    day = SiteSearch(by_day, _limited(final_rule(by_day), links), seed)
+    day = SiteSearch(by_day, _limited(final_rule(by_day), links), options)
     day.start(deadline.share(0.5))
     if not problem.conflicts[np.ix_(among | awake, among | awake)].any():
         day.improve(among | by_day.required, deadline.share(0.5))

@@ -44,7 +44,7 @@ def solve_by_pricing(
 class _Tree:
     def __init__(self, problem: AccessProblem, options: mip.SolveOptions) -> None:
         self.problem, self.options, self.deadline = problem, options, options.deadline
-        self.sites = SiteSearch(problem, planning_rule(problem), options.seed, options.progress)
+        self.sites = SiteSearch(problem, planning_rule(problem), options)
         self.master = Master(problem, maximal_cliques(problem.conflicts).astype(float))
         self.loads = SiteLoads.of(problem, np.arange(problem.sites), problem.clear_levels)
         self.closed, self.nodes = np.inf, 0

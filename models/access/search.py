@@ -52,7 +52,7 @@ def solve_by_search(
 class _Tree:
     def __init__(self, problem: AccessProblem, rule: LevelRule, options: mip.SolveOptions, start: Plan | None) -> None:
         self.problem, self.rule, self.options, self.deadline = problem, rule, options, options.deadline
-        self.sites = SiteSearch(problem, rule, options.seed, options.progress)
+        self.sites = SiteSearch(problem, rule, options)
         if start is not None:
             self.sites.offer(start)
         self.cliques = maximal_cliques(problem.conflicts).astype(float)

@@ -9,7 +9,8 @@ from models.access.evaluate import plan_cost
 from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.links import LevelRule, SiteLoads, closest_sites
 from models.access.problem import UNSERVED, AccessProblem, Flags, Floats, Plan, common_unit
-from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from models.mip import SolveOptions
+from models.solving import Deadline, Progress
 
 SWAP_PARTNERS = 12
 
@@ -22,11 +23,9 @@ def without_idle_sites(problem: AccessProblem, plan: Plan) -> Plan:
 class SiteSearch:
     """Keeps the best plan found for a problem without nights, with links as `rule` gives them."""
 
-    def __init__(
-        self, problem: AccessProblem, rule: LevelRule, seed: int = 0, progress: ProgressSink = ignore_progress
-    ) -> None:
-        self.problem, self.rule, self.progress = problem, rule, progress
-        self.random = np.random.default_rng(seed)
+    def __init__(self, problem: AccessProblem, rule: LevelRule, options: SolveOptions) -> None:
+        self.problem, self.rule, self.progress, self.deadline = problem, rule, options.progress, options.deadline
+        self.random = np.random.default_rng(options.seed)
         self.best = Plan(problem.required.copy(), np.full(problem.points, UNSERVED))
         self.value = plan_cost(problem, self.best)
         self.granule = common_unit(problem.penalty)
@@ -57,7 +56,8 @@ class SiteSearch:
         effort, plan = self._assigned.get(built.tobytes(), (0, self.best))
         if effort < patience:
             loads = SiteLoads.standing(self.problem, self.rule, built)
-            plan = Plan(built.copy(), assign_points(loads, self.problem.penalty, self.granule, self.random, patience))
+            server = assign_points(loads, self.problem.penalty, self.granule, self.random, self.deadline, patience)
+            plan = Plan(built.copy(), server)
             self._assigned[built.tobytes()] = patience, plan
             self.offer(plan)
         return plan

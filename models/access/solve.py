@@ -80,7 +80,7 @@ def _plan_day(
 ) -> tuple[Plan, float, Proposal]:
     began, deadline, treatment = time.monotonic(), options.deadline, problem.interference.treatment
     exact = treatment in ("none", "cqi") or method == "lagrangian"
-    sites = SiteSearch(problem, final_rule(problem), options.seed, ignore_progress if exact else options.progress)
+    sites = SiteSearch(problem, final_rule(problem), replace(options, progress=ignore_progress) if exact else options)
     if start is not None:
         sites.offer(start)
 
@@ -118,7 +118,7 @@ def _propose(problem: AccessProblem, method: Method, options: SolveOptions, star
         if method == "search":
             return solve_by_search(problem, rule, options, start)
         modelled = problem.interference.treatment not in ("mitigation", "node")
-        sites = SiteSearch(problem, rule if modelled else final_rule(problem), options.seed, options.progress)
+        sites = SiteSearch(problem, rule if modelled else final_rule(problem), options)
         if start is not None:
             sites.offer(start)
         sites.start(options.deadline.share(0.2))
@@ -151,7 +151,7 @@ def _plan_day_and_nights(
         solved = solve_compact(problem, replace(quiet, deadline=deadline.share(0.9)), best)
         found, bound = solved.plan, max(bound, solved.bound if is_relaxation(problem) else 0.0)
         if evaluate(problem, found).violations:
-            sites = SiteSearch(day_alone, final_rule(day_alone), seed)
+            sites = SiteSearch(day_alone, final_rule(day_alone), quiet)
             found = add_nights(problem, repair(day_alone, replace(found, nights=()), sites), deadline, seed)
         best = min(best, found, key=lambda plan: plan_cost(problem, plan))
     return best, bound, proposal

@@ -12,7 +12,7 @@ from models.access.problem import ROUNDING, AccessProblem, Flags, Floats, Ints, 
 from models.mip import Point, ProgramBuilder, Row
 from scenarios.errors import InputError
 
-MOST_CHOICES = 3_000_000
+MOST_CHOICES = 1_000_000
 MOST_PAIR_ENTRIES = 3_000_000
 """Rows against a single interferer are added at the start up to this many entries, and separated beyond."""
 LEAST_VIOLATION = 0.05
@@ -66,7 +66,7 @@ def _open_by_rule(model: BaseModel, rule: LevelRule, built: Flags, values: Float
 
 def _check_size(count: float, treatment: str, remedy: str) -> None:
     if count > MOST_CHOICES:
-        raise InputError(f'The "{treatment}" formulation would have about {count:,.0f} columns. {remedy}')
+        raise InputError(f'The "{treatment}" formulation would be too large. {remedy}')
 
 
 def every_level(problem: AccessProblem) -> Choices:
