@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import logging
 import os
+import signal
 from pathlib import Path
 from typing import Any
 
@@ -58,13 +59,13 @@ def scheduled_run(study: str, out: str, assignments: list[str], retries: int = 2
 
 
 def make_deployment(name: str, cron: str, timezone: str | None, parameters: dict[str, object]) -> RunnerDeployment:
+    """The folder's lock keeps runs apart. Prefect's concurrency limit would stay taken by a run that was killed."""
     return RunnerDeployment.from_flow(
         scheduled_run,
         name=name,
         schedule=Cron(cron, timezone=timezone),
         parameters=parameters,
         paused=False,
-        concurrency_limit=1,
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
 
@@ -77,12 +78,10 @@ def serve(deployment: RunnerDeployment, run_now: bool) -> None:
         _run_now(identifier)
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
         logging.getLogger("prefect.runner").setLevel(logging.WARNING)
+    # On KeyboardInterrupt the runner kills a run at once, but on SIGTERM it lets it write its best plan.
+    signal.signal(signal.SIGINT, runner.handle_sigterm)
     # Prefect puts the working folder first on each run's import path, where a user's models.py would shadow ours.
-    with (
-        environment(child_environment({"FORESITE_HOME": str(foresite_home())})),
-        contextlib.chdir(PACKAGE_ROOT),
-        contextlib.suppress(KeyboardInterrupt),
-    ):
+    with environment(child_environment({"FORESITE_HOME": str(foresite_home())})), contextlib.chdir(PACKAGE_ROOT):
         asyncio.run(runner.start())
 
 

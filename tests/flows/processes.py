@@ -6,11 +6,21 @@ import sys
 import time
 
 import psutil
+import tomli_w
 
 from pipeline.guard import end_processes, is_alive
+from pipeline.kinds.rollout.demo import write_demo
+from pipeline.study import read_toml
 
 PATIENCE_SECONDS = 400
 """Only a hang takes this long, however busy the machine."""
+
+
+def write_rollout(folder, **options):
+    """The example town without its backhaul, which takes time and is not at stake here."""
+    study = write_demo(folder, **options)
+    study.write_text(tomli_w.dumps({name: table for name, table in read_toml(study).items() if name != "backhaul"}))
+    return study
 
 
 def wait_for(condition, what, seconds=PATIENCE_SECONDS):

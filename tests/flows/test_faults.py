@@ -3,16 +3,13 @@
 import ipaddress
 import os
 import signal
-import tomllib
 
 import pytest
-import tomli_w
 
 from flows.cli import invoke
-from pipeline.kinds.rollout.demo import write_demo
 from pipeline.runs.record import open_run
 from pipeline.runs.verify import verify_run
-from tests.flows.processes import Command
+from tests.flows.processes import Command, write_rollout
 
 ENDLESS = ["--method", "ph", "--ranks", 2, "--gap", 0, "--time-limit", 900]
 NOTE_CONNECTIONS = """
@@ -34,11 +31,7 @@ sys.addaudithook(note)
 
 @pytest.fixture(scope="module")
 def study(tmp_path_factory):
-    study = write_demo(tmp_path_factory.mktemp("city"))
-    tables = tomllib.loads(study.read_text())
-    del tables["backhaul"]  # only the roll-out's solve is at stake here
-    study.write_text(tomli_w.dumps(tables))
-    return study
+    return write_rollout(tmp_path_factory.mktemp("city"))
 
 
 def wait_until_mid_solve(command, out):

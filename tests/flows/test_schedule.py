@@ -14,13 +14,12 @@ from flows.prefect_setup import QUIET, environment
 from flows.running import run_and_tell
 from models.solving import Progress
 from pipeline.kind import kind_module
-from pipeline.kinds.rollout.demo import write_demo
 from pipeline.processes import child_environment, guarded
 from pipeline.runs.folder import RunOptions
 from pipeline.runs.record import open_run
 from pipeline.study import load_study
 from scenarios.errors import InputError
-from tests.flows.processes import PATIENCE_SECONDS, Command, wait_for
+from tests.flows.processes import PATIENCE_SECONDS, Command, wait_for, write_rollout
 
 
 class Api:
@@ -65,8 +64,7 @@ def api(tmp_path_factory):
 
 
 def test_a_schedule_runs_rests_and_replans(api, tmp_path):
-    study, series = write_demo(tmp_path, sites=8), tmp_path / "runs"
-    study.write_text(study.read_text().replace("[backhaul]", ""))
+    study, series = write_rollout(tmp_path, sites=8), tmp_path / "runs"
     (tmp_path / "models.py").write_text("raise SystemExit('shadowed')")
     quick = ["--set", "solve.method=search", "--set", "solve.gap=0.05", "--set", "tree.nodes=8"]
     arguments = ["schedule", study.name, "--cron", "* * * * * */15", "--out", "runs", *quick]
