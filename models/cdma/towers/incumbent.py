@@ -38,7 +38,8 @@ class Incumbent:
         self.plan = Plan(problem.existing, np.zeros(len(problem.uplink.revenue)), -np.inf)
         self.bound = np.inf
         self.phase = self.plan_phase = self.bound_phase = "first plan"
-        self._noise = 1e-9 * float(problem.uplink.revenue @ problem.uplink.demand.mean + problem.cost.max())
+        uplink = problem.uplink
+        self._noise = 1e-9 * float(uplink.revenue @ np.minimum(uplink.demand.mean, uplink.capacity))
 
     @property
     def finished(self) -> bool:

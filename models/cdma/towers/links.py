@@ -58,5 +58,5 @@ def market_limits(problem: TowerProblem, tail_chance: Floats | float) -> Floats:
     """Return each market's most channels (M,), its tail aside."""
     demand = problem.uplink.demand
     if problem.whole_channels:
-        return np.floor(demand.mean)
+        return np.floor(np.minimum(demand.mean, problem.uplink.capacity + 1e-9))
     return np.minimum(demand.exceeded_with(np.broadcast_to(tail_chance, demand.mean.shape)), problem.uplink.capacity)

@@ -166,6 +166,15 @@ def test_no_plan_breaks_a_limit_by_less_than_the_solver_notices(locate):
     assert result.channels.tolist() == [4, 4] and result.bound >= 8
 
 
+def test_boundless_demand_and_a_prohibitive_cost_do_not_blur_the_optimum(locate):
+    demand = Demand(np.array([1e12, 1.0]), np.zeros(2))
+    loss_db = np.array([[100, np.inf], [np.inf, 100], [100, 100]])
+    result = locate(
+        TowerProblem(Uplink(loss_db, demand, np.ones(2), 0.25), np.array([1, 0.5, 1e12]), np.zeros(3, bool))
+    )
+    assert (result.objective, result.bound) == pytest.approx((4.5, 4.5))
+
+
 def test_a_passed_deadline_leaves_a_plan_and_a_true_bound():
     problem = families.dense_family(2).tower_problem()
     for method in solve.METHODS:
