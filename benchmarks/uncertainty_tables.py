@@ -67,8 +67,8 @@ def main() -> None:
     parser.add_argument("study", nargs="?", type=Path, default=KRAKOW)
     parser.add_argument("--out", type=Path, required=True, help="the experiment's folder")
     parser.add_argument("--coverage", type=float, default=0.5, help="the share of residents that must be covered")
-    parser.add_argument("--solve-seconds", type=float, default=30, help="for each setting's plan")
-    parser.add_argument("--analysis-seconds", type=float, default=45, help="for each setting's comparisons")
+    parser.add_argument("--solve-seconds", type=float, default=45, help="for each setting's plan")
+    parser.add_argument("--analysis-seconds", type=float, default=40, help="for each setting's comparisons")
     parser.add_argument("--runs", type=int, help="make at most this many of the missing runs now")
     options = parser.parse_args()
     overrides = {

@@ -19,6 +19,9 @@ TreeMethod = Literal["forward", "backward", "fast_forward", "simultaneous_backwa
 Scale = Literal["log", "linear"]
 MeanCorrection = Literal["none", "stage", "node"]
 
+MOST_NODES = 100_000
+"""The search for a tree within a tolerance ends here."""
+
 
 @dataclass(frozen=True)
 class BuiltTree:
@@ -87,7 +90,7 @@ def build_tree(
             tolerance,
             lambda count: construct(shape.widths_for_nodes(count, branching, paths.stage_years, len(paths))),
             lambda chosen: relative(values[chosen, np.arange(paths.stage_count)]),
-            range(paths.stage_count, paths.stage_count * len(paths) + 1),
+            range(paths.stage_count, min(paths.stage_count * len(paths), MOST_NODES) + 1),
         )
     elif nodes_per_stage is not None:
         representatives = construct(shape.checked_widths(nodes_per_stage, branching))
@@ -147,8 +150,8 @@ def _smallest_within(
     while (reached := distance(best := construct(size))) > tolerance:
         if size == sizes[-1]:
             raise InputError(
-                f"With these branching_stages, the largest tree has a relative distance of {reached:.3g}. "
-                f"Branch from stage 1, or raise the tolerance from {tolerance:g}."
+                f"With room for {size:,} nodes, the relative distance is still {reached:.3g}. "
+                f"Allow every stage to branch, or raise the tolerance from {tolerance:g}."
             )
         too_small, size = size, min(2 * size, sizes[-1])
     while size - too_small > 1:
