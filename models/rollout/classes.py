@@ -10,7 +10,6 @@ from models.rollout.problem import Floats, Ints, RolloutProblem, SiteSets
 
 SiteNumbers = NDArray[np.uint16]
 Offsets = NDArray[np.uint32]
-MOST_SITES = 65_535
 
 
 @dataclass(frozen=True)

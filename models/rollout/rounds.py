@@ -69,10 +69,11 @@ def run_rounds(
             settled = prover.advance(board.objective)
             # Branches are dropped once they cannot beat the best plan, so that plan is part of the proof.
             board.offer_bound(max(prover.bound, board.objective), prover.phase)
-            # A plan that is only the fallback has had no chance yet, however wide a gap was allowed.
-            if (board.closed and number) or share.anyone_late():
+            finished = board.closed or share.anyone_late()
+            # The first round always plans, if need be in haste: all that the board has so far may be the fallback.
+            if finished and number:
                 return
-            if settled:
+            if finished or settled:
                 break
 
         before = board.objective

@@ -27,7 +27,7 @@ class RolloutSolveSettings(SolveSettings):
         "each. Without it, the stage that balances the ranks best.",
     )
     penalty: float = Field(
-        default=0.02, gt=0, description="`ph`: the first proximal weight of a round, as a fraction of a site's cost."
+        default=0.08, gt=0, description="`ph`: the first proximal weight of a round, as a fraction of a site's cost."
     )
     warm_start: bool = Field(default=True, description="`ph`: take the first plan and weights from the relaxation.")
     polish: bool = Field(

@@ -33,7 +33,11 @@ def solve_rollout(
 ) -> RolloutResult:
     """Return a checked plan and a proved bound. `start` is any N x S array of standing sites."""
     solve = _Solve(problem, settings, context, start)
-    return solve.board.result({"ph": solve.hedge, "search": solve.search, "ef": solve.extensive}[settings.method]())
+    details = {"ph": solve.hedge, "search": solve.search, "ef": solve.extensive}[settings.method]()
+    if solve.board.plan_phase == "fallback" and not solve.board.closed and solve.deadline.passed:
+        remedy = "Use the method ph or search" if settings.method == "ef" else "Raise the time limit"
+        context.warn(f"The solve ended before it found a plan better than building as little as allowed. {remedy}.")
+    return solve.board.result(details)
 
 
 class _Solve:
@@ -76,8 +80,6 @@ class _Solve:
         self._launch("extensive", {"mps": mps}, held, self.deadline, LauncherSettings())
         if mps and not mps.exists():
             self.context.warn("The time ran out before model.mps was written. Raise the time limit.")
-        if self.board.plan_phase == "fallback" and not self.board.closed:
-            self.context.warn("The MIP solver found no useful plan in time. Use the method ph or search.")
         return {"solver": self.settings.solver}
 
     def hedge(self) -> dict[str, Any]:
@@ -88,6 +90,10 @@ class _Solve:
         held = [bundling.held(problem, rank) for rank in range(bundling.ranks)]
         deadline = self.deadline.share(1 - _POLISH_SHARE * settings.polish)
         report = self._launch("hedge", job, held, deadline, settings.launcher)
+        if report.overran:
+            self.context.warn(
+                f"The ranks were ended in mid-step; the best plan is kept. See ranks/{report.logs[0].name}."
+            )
         if small and not self.board.closed:
             finish_by_solver(problem, self.board, self.deadline)
         if settings.polish:

@@ -57,7 +57,7 @@ def no_groups() -> Groups:
 def regroup(
     classes: Classes, rows: Rows, groups: Groups, fraction: Floats, doubt: Floats, rng: np.random.Generator
 ) -> tuple[Rows, Groups]:
-    """Drop groups that no longer bind and add new ones. Claims carry over, so that the steps go on from where they were."""
+    """Drop groups that no longer bind and add new ones. Claims carry over, so the steps go on where they were."""
     row_class = np.repeat(np.arange(len(rows.weight)), np.diff(rows.first))
     claimed = np.bincount(row_class, rows.claim, len(rows.weight))
     reach = classes.matrix(len(fraction))

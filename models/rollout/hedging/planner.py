@@ -1,7 +1,7 @@
 """Rounds of progressive hedging, with each consensus repaired into a plan for the whole tree."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Protocol
 
@@ -19,10 +19,10 @@ from models.rollout.share import Share
 Weights = Mapping[int, Floats]
 """By a bundle's head: its weights in the shared nodes, from the root down."""
 
-_ROUND_ITERATIONS = 30
-_PATIENCE = 12
+_ROUND_ITERATIONS = 120
+_PATIENCE = 70
 """Iterations for which a site may be disputed before it is pinned."""
-_GROWTH = 1.25
+_GROWTH = 1.012
 _PIN_COST = 1e3
 
 
@@ -44,7 +44,7 @@ class Hedger(Protocol):
 @dataclass(frozen=True)
 class HedgingOptions:
     seed: int = 0
-    penalty: float = 0.02
+    penalty: float = 0.08
     """The first proximal weight of a round, as a fraction of a site's cost."""
     warm_start: bool = True
     iterations: int | None = None
@@ -91,6 +91,8 @@ class HedgingPlanner:
         share, problem, options = self._share, self._share.problem, self._options
         self._workspace = workspace = Workspace.reuse(self._workspace, share, brief.pattern)
         start, average, weights = self._starting_point(brief, board)
+        if not options.warm_start:
+            brief = replace(brief, limit_price=0 * brief.limit_price)
         for subproblem in self._subproblems.values():
             subproblem.prepare(workspace, brief, start)
         self._hedger.restart(average, weights)

@@ -8,6 +8,9 @@ from models.rollout.plans.workspace import Workspace
 from models.rollout.problem import Flags, Floats, RolloutProblem
 from models.rollout.rounds import Brief
 
+_REHEAT, _REHEAT_SWEEPS = 0.02, 4
+"""A little annealing in every iteration lets bundles that hold rival sites find each other."""
+
 
 class Subproblem:
     """Its rows are the shared nodes from the root down, and then the bundle's own nodes."""
@@ -42,8 +45,9 @@ class Subproblem:
         else:
             annealer.price[:] = self._price
             annealer.start_from(self.standing)
+            annealer.anneal(_REHEAT, _REHEAT_SWEEPS, stop)
             annealer.settle()
-            annealer.descend(3, stop, disputed)
+            annealer.descend(1, stop, disputed)
             self.standing = annealer.draft.standing
         return self.standing[: len(self.shared)]
 
