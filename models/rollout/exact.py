@@ -11,18 +11,17 @@ _MOST_ENTRIES = 1 << 26
 _MOST_STEPS = 3e9
 
 
-def _room(problem: RolloutProblem) -> Ints | None:
-    """Return the builds allowed per node, or None if a budget makes that depend on which sites are built."""
-    capex, budgeted = problem.capex[:, ~problem.existing], np.isfinite(problem.budget)
-    if (capex[budgeted] != capex[budgeted, :1]).any():
-        return None
+def _room(problem: RolloutProblem) -> Ints:
+    """Return the builds allowed per node, where all sites cost the same under a budget."""
+    capex = problem.capex[:, ~problem.existing]
     affordable = (problem.budget * (1 + BUDGET_TOLERANCE) + 1e-30) / (capex.max(axis=1, initial=0.0) + 1e-60)
     return np.minimum(np.minimum(problem.build_limit, capex.shape[1]), affordable).astype(np.int64)
 
 
 def is_enumerable(problem: RolloutProblem) -> bool:
     bits = int((~problem.existing).sum())
-    if problem.risk.weight or problem.node_count << bits > _MOST_ENTRIES or (room := _room(problem)) is None:
+    budgeted, room = problem.capex[np.isfinite(problem.budget)][:, ~problem.existing], _room(problem)
+    if problem.risk.weight or problem.node_count << bits > _MOST_ENTRIES or (budgeted != budgeted[:, :1]).any():
         return False
     return bool((1 + np.where(room < bits, room, 1)).sum() * bits * 2**bits <= _MOST_STEPS)
 

@@ -21,7 +21,7 @@ def is_small(problem: RolloutProblem) -> bool:
     entries = len(problem.revenue_sets.sites) + np.count_nonzero(problem.coverage_required) * len(
         problem.coverage_sets.sites
     )
-    return problem.capex.size <= 400 and entries <= 4000
+    return problem.capex.size <= 400 and bool(entries <= 4000)
 
 
 def _layout(problem: RolloutProblem, unreachable: Flags | None = None) -> Layout:
@@ -47,11 +47,13 @@ def _solve(
         mip.write_mps(model, mps)
     compiled = mip.compile_model(model)
     columns = compiled.columns(model.standing).reshape(layout.problem.capex.shape)
+
+    def on_incumbent(point: mip.Point) -> None:
+        on_plan(point.values[columns] > 0.5)
+
     solution = mip.solve(
         compiled,
-        mip.SolveOptions(
-            deadline=deadline, gap=gap, on_incumbent=lambda at: on_plan(at.values[columns] > 0.5), **options
-        ),
+        mip.SolveOptions(deadline=deadline, gap=gap, on_incumbent=on_incumbent, **options),
         start=None if start is None else [(model.standing, start.ravel() * 1.0)],
     )
     if solution.status == "infeasible":

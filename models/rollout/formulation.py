@@ -60,7 +60,7 @@ def build_model(layout: Layout, count_costs: bool = True) -> Any:
         return _row(capex(node) <= float(problem.budget[node]) * (1 + BUDGET_TOLERANCE))
 
     model.service = pyo.Constraint(
-        earning.tolist(), rule=lambda m, k: m.served[k] <= reach(problem.revenue_sets, k, problem.revenue_node[k])
+        earning.tolist(), rule=lambda m, k: m.served[k] <= reach(problem.revenue_sets, k, int(problem.revenue_node[k]))
     )
     model.coverage = pyo.Constraint(
         own_areas, rule=lambda m, n, a: m.covered[n, a] <= reach(problem.coverage_sets, a, n)

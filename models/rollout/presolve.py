@@ -68,7 +68,7 @@ def _merged(sets: SiteSets, weight: Floats, node: Ints, site_count: int) -> tupl
     false = led[~_same_sites(sets, rows[led], sets, leader[led], site_count) | (node[rows[led]] != node[leader[led]])]
     leader[false] = rows[false]
     kept = np.unique(leader)
-    return kept, np.bincount(leader, weight[rows], len(weight))[kept]
+    return kept, np.bincount(leader, weight[rows], len(weight))[kept].astype(np.float64)
 
 
 def merge_classes(problem: RolloutProblem) -> RolloutProblem:

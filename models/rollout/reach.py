@@ -70,7 +70,7 @@ def find_reach(problem: RolloutProblem, deadline: Deadline) -> Reach:
     unreachable, missed = bound < required - 1e-12, greedy_count[:-1] < needed
     small = len(coverage.sites) <= _SMALL_MODEL_ENTRIES
     solved: dict[tuple[bytes, ...], tuple[float, float]] = {}
-    for node in np.flatnonzero(missed & (problem.coverage_mandatory | (small & ~unreachable))):
+    for node in np.flatnonzero(missed & (problem.coverage_mandatory | (small & ~unreachable))).tolist():
         path = problem.path_to(node)
         alike = (problem.build_limit[path].tobytes(), problem.budget[path].tobytes(), problem.capex[path].tobytes())
         if alike not in solved:

@@ -39,8 +39,9 @@ class Brief:
 
 
 class Planner(Protocol):
-    exhausted: bool
-    """Whether its iteration limit is reached."""
+    @property
+    def exhausted(self) -> bool:
+        """Whether its iteration limit is reached."""
 
     def plan(self, brief: Brief, board: Scoreboard) -> None:
         """Look for plans, and offer them to the board."""

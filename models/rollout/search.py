@@ -100,7 +100,7 @@ def polish(share: Share, board: Scoreboard, seed: int) -> None:
     nothing, sweeps, idle = np.zeros(problem.node_count), FIRST_SWEEPS, 0
     while idle < 2 and not share.late():
         before, operating = board.objective, board.evaluation.operating
-        pattern, standing = share.pattern(operating, ~operating), 1.0 * board.standing
+        pattern, standing = share.pattern(operating, ~operating), board.standing.astype(np.float64)
         planner.plan(Brief(pattern, sweeps, problem.probability, standing, 0 * standing, nothing, nothing), board)
         idle = 0 if board.objective > before else idle + 1
         sweeps = min(MOST_SWEEPS, 3 * sweeps)

@@ -156,7 +156,9 @@ class SppyHedger:
             self.since = time.monotonic()
             # Every distance from the consensus is below an infinite threshold, which ends mpi-sppy's loop.
             self._ph.options["convthresh"] = np.inf if penalty is None else -1.0
-            for model in self._models if penalty is not None else ():
+            if penalty is None:
+                return
+            for model in self._models:
                 bundle = model.bundle
                 per_variable = np.repeat(penalty[bundle.nodes], len(bundle.keys) // len(bundle.nodes))
                 self._store(model._mpisppy_model.rho, bundle, per_variable)

@@ -51,7 +51,7 @@ def make_groups(members: Ints, price: Floats, state: Ints, mixture: Floats, keys
 
 def no_groups() -> Groups:
     members, state = np.zeros((0, GROUP_SITES), np.int64), np.zeros((0, STATES), np.int64)
-    return make_groups(members, members * 0.0, state, state * 0.0, np.array([-1]), np.zeros(1))
+    return make_groups(members, np.zeros(members.shape), state, np.zeros(state.shape), np.array([-1]), np.zeros(1))
 
 
 def regroup(

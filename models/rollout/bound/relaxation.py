@@ -249,7 +249,7 @@ class Relaxation:
 
         self.share.map(overestimate, self._nodes)
         linear = self.share.team.total(linear)
-        for node in np.flatnonzero(linear[:, -1]):
+        for node in np.flatnonzero(linear[:, -1]).tolist():
             self.unreachable |= (self._most_sites <= self._most_sites[node]) & (self._required >= self._required[node])
         worth, constant = linear[:, :-2], linear[:, -2] - mean.coverage_price * self._required
         worth = worth - mean.count_price[:, None] * ~problem.existing

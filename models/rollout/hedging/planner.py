@@ -80,7 +80,8 @@ class HedgingPlanner:
         self._start, self._saved_weights = start, weights
         self._subproblems = {head: Subproblem(share.problem, head, bundling.stage, options.seed) for head in heads}
         self._shared = np.flatnonzero(share.problem.stage < bundling.stage)
-        self._rng, self._workspace = np.random.default_rng(options.seed), None
+        self._rng = np.random.default_rng(options.seed)
+        self._workspace: Workspace | None = None
         self.record = HedgingRecord()
 
     @property
@@ -135,10 +136,10 @@ class HedgingPlanner:
         if self._options.warm_start:
             weights = weights or {head: self._dual_weights(brief, head) for head in self._subproblems}
         if first and self._start is not None:
-            return self._start, 1.0 * self._start, weights
+            return self._start, self._start.astype(np.float64), weights
         if self._options.warm_start:
             return rounded(problem, brief.fraction, self._rng), brief.fraction, weights
-        return board.standing, None if first else 1.0 * board.standing, weights
+        return board.standing, None if first else board.standing.astype(np.float64), weights
 
     def _dual_weights(self, brief: Brief, head: int) -> Floats:
         """Return the weights under which the bundle values a standing site as the relaxation of the whole tree does."""

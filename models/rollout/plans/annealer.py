@@ -43,6 +43,7 @@ class Annealer:
     def __init__(self, ledger: Ledger, terms: Terms, neighbours: Ints, rng: np.random.Generator) -> None:
         self.ledger, self.terms, self.neighbours, self.rng = ledger, terms, neighbours, rng
         self.candidates = np.flatnonzero(~terms.existing)
+        self._is_candidate = np.where(terms.existing, 0.0, 1.0)
         self.price = np.zeros(terms.capacity.shape)
         self._site_use = np.ones(terms.capacity.shape)
         self._site_use[:, COVERAGE] = 1 / np.sqrt(len(terms.existing))
@@ -102,13 +103,12 @@ class Annealer:
 
     def anneal(self, heat: float, sweeps: int, stop: Stop) -> None:
         """Cool all sites. The result may break constraints."""
-        interest = 1.0 * ~self.terms.existing
         for temperature in np.geomspace(heat, _COLD, sweeps):
             if stop() or not len(self.candidates):
                 return
             self._move_sites(self.candidates, temperature)
             seeds = self.rng.choice(self.candidates, self.rng.poisson(_BLOCKS_PER_SITE * len(self.candidates)))
-            self._move_blocks(seeds, interest, temperature)
+            self._move_blocks(seeds, self._is_candidate, temperature)
             self._adjust_prices()
 
     def rework(self, sweeps: int, stop: Stop, guides: Sequence[Flags]) -> None:
@@ -116,13 +116,13 @@ class Annealer:
 
         Annealing a whole city wins in some districts what it loses in others; here each is judged alone.
         """
-        interest, size = 1.0 * ~self.terms.existing, min(_REGION_SITES, len(self.candidates))
+        interest, size = self._is_candidate, min(_REGION_SITES, len(self.candidates))
         for _ in range(sweeps * len(self.candidates) // (_REGION_SWEEPS * 60)):
             if stop():
                 return
             before, merit = self.draft.standing.copy(), self._merit()
             region = self._draw(self.rng.choice(self.candidates, 1), size, interest, 0)[0]
-            guide, heats = guides[self.rng.integers(len(guides))], [_COLD, 0.0]
+            guide, heats = guides[int(self.rng.integers(len(guides)))], [_COLD, 0.0]
             if self.rng.random() < 0.5 and (guide[:, region] != before[:, region]).any():
                 self.draft.standing[:, region] = guide[:, region]
                 self.start_from(self.draft.standing)
@@ -159,7 +159,7 @@ class Annealer:
 
     def descend(self, sweeps: int, stop: Stop, focus: Flags | bool = True) -> None:
         """Re-solve blocks of a settled plan within the constraints, around the sites in `focus`."""
-        interest = ~self.terms.existing * np.where(focus, 1.0, 0.3)
+        interest = self._is_candidate * np.where(focus, 1.0, 0.3)
         for _ in range(sweeps):
             seeds = np.flatnonzero((self.rng.random(len(interest)) < 1 / 3) & (interest == 1))
             for part in np.array_split(self.rng.permutation(seeds), len(seeds) // 100 + 1):
