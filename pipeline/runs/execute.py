@@ -67,8 +67,27 @@ def execute(
         except BaseException:
             run_folder.abandon(out)
             raise
-        run_folder.publish(out)
+        try:
+            summary = context.step("report", _write_report, context, summary)
+        finally:  # The results are complete, whatever ends the drawing.
+            run_folder.publish(out)
     return FinishedRun(out, outcome, summary)
+
+
+def _write_report(context: DirectContext, summary: dict[str, Any]) -> dict[str, Any]:
+    """Return the summary, which gains a warning if the report cannot be made."""
+    try:
+        from pipeline.report import write_report
+
+        write_report(context.folder)
+    except Exception as error:
+        context.warn(
+            f"The report could not be made ({type(error).__name__}: {error}). "
+            "The results are complete, and `foresite report` tries again."
+        )
+        summary = summary | {"warnings": context.warnings}
+        write_json(context.folder / SUMMARY, summary)
+    return summary
 
 
 def _refuse_to_replace_inputs(study: Study, out: Path) -> None:

@@ -1,0 +1,82 @@
+"use strict";
+
+// The roll-out's map in the last node of the path that `chosenPath()` gives.
+function followOnMap(chosenPath) {
+  const { nodes, map, colours } = Report.data;
+  const { sites } = map;
+  const [background, colouring] = ["map-background", "map-sites"].map((id) => document.getElementById(id));
+  const outline = { color: colours.ink, width: 0.8 };
+
+  const dots = (name, places, marker, hovertext) => ({
+    x: places.map(([x]) => x),
+    y: places.map(([, y]) => y),
+    mode: "markers",
+    hoverinfo: hovertext ? "text" : "skip",
+    marker: { opacity: 1, ...marker },
+    hovertext,
+    name,
+  });
+  const placeOf = (site) => sites.place[site];
+  const swatch = ({ name, colour }) => dots(name, [[null, null]], { symbol: "square", color: colour });
+  const image = (source) => ({ source, ...map.frame, xref: "x", yref: "y", sizing: "stretch", layer: "below" });
+
+  function siteLayers(path, size) {
+    const node = path.at(-1);
+    const { loads, prices } = map.nodes[node];
+    const builtIn = new Map(sites.existing.map((site) => [site, null]));
+    for (const step of path) for (const site of map.nodes[step].built) builtIn.set(site, step);
+
+    const gradeOf = {
+      year: (site) => (builtIn.get(site) === null ? 0 : nodes[builtIn.get(site)].stage + 1),
+      price: (site) => prices[site]?.[0] ?? 0,
+      load: (site) => loads[site]?.[0] ?? 0,
+    }[colouring.value];
+    const tip = (site) => {
+      const when = map.grades.year[builtIn.get(site) === null ? 0 : nodes[builtIn.get(site)].stage + 1].name;
+      return [sites.name[site], when, loads[site]?.[1], prices[site]?.[1]].filter(Boolean).join("<br>");
+    };
+    const standing = [...builtIn.keys()];
+    const others = sites.name.map((_, site) => site).filter((site) => !builtIn.has(site));
+    const idle = others.map((site) => `${sites.name[site]}<br>Not built here`);
+    const graded = map.grades[colouring.value].map(({ name, colour }, grade) => {
+      const members = standing.filter((site) => gradeOf(site) === grade);
+      const isNew = members.map((site) => builtIn.get(site) === node);
+      const marker = { color: colour, size: isNew.map((is) => (is ? 1.3 * size : size)), line: outline };
+      return dots(`${name} (${members.length})`, members.map(placeOf), marker, members.map(tip));
+    });
+    return [dots("Candidate", others.map(placeOf), { color: "#6b7682", size: Math.max(3, size / 2.2) }, idle), ...graded];
+  }
+
+  function backhaulLayers(node, size) {
+    const { hops, hubs, unconnected } = map.nodes[node];
+    const ends = (axis) => hops.flatMap(([from, to]) => [map.places[from][axis], map.places[to][axis], null]);
+    const line = { color: colours.ink, width: size > 8 ? 1.4 : 0.8 };
+    const hub = { symbol: "square-open", size: size + 7, color: colours.ink, line: { width: 1.5 } };
+    const cutOff = { symbol: "diamond-open", size: size + 7, color: colours.chosen, line: { width: 2 } };
+    return [
+      { x: ends(0), y: ends(1), mode: "lines", hoverinfo: "skip", line, name: "Microwave hop" },
+      dots("Fibre hub", hubs.map((place) => map.places[place]), hub),
+      dots("No backhaul", unconnected.map((place) => map.places[place]), cutOff),
+    ];
+  }
+
+  Report.beforeDrawing("map", ({ layout }) => {
+    const path = chosenPath();
+    const node = path.at(-1);
+    const size = Math.min(Math.max((0.22 * layout.width) / Math.sqrt(sites.name.length), 4.5), 11);
+    const showsService = background.value === "service";
+    const images = showsService ? [map.shade, map.services[map.nodes[node].service]] : [map.population];
+    const showsBackhaul = document.getElementById("map-backhaul")?.value === "shown";
+    return {
+      traces: [
+        ...map.grades[background.value].map(swatch),
+        ...(showsBackhaul ? backhaulLayers(node, size) : []),
+        ...siteLayers(path, size),
+      ],
+      layout: { ...layout, images: images.map(image) },
+    };
+  });
+  for (const choice of document.querySelectorAll(".map select")) {
+    choice.addEventListener("change", () => Report.redraw(["map"]));
+  }
+}

@@ -1,0 +1,1 @@
+"""The parts of a roll-out's report."""

@@ -1,0 +1,106 @@
+"""A roll-out's tables, and the words for its nodes. A prepared instance has no dates, traffic or positions."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.report.figures import amount, number
+from pipeline.report.run_files import RunFiles
+
+
+@dataclass(frozen=True)
+class StoredPlan:
+    run: RunFiles
+
+    @cached_property
+    def nodes(self) -> pd.DataFrame:
+        """nodes.csv, with `time` in years or else in stages."""
+        nodes = self.run.table("nodes.csv")
+        return nodes.assign(time=nodes["year" if "year" in nodes else "stage"].astype(float))
+
+    @cached_property
+    def tree(self) -> pd.DataFrame:
+        return self.run.table("tree.csv")
+
+    @cached_property
+    def sites(self) -> pd.DataFrame:
+        return self.run.table("sites.csv")
+
+    @cached_property
+    def builds(self) -> pd.DataFrame:
+        return self.run.table("plan.csv")
+
+    @cached_property
+    def prices(self) -> pd.DataFrame | None:
+        prices = self.run.table("tower-prices.csv") if self.run.has("tower-prices.csv") else None
+        return None if prices is None or prices.empty else prices
+
+    @cached_property
+    def backhaul(self) -> pd.DataFrame | None:
+        return self.run.table("backhaul-nodes.csv") if self.run.has("backhaul-nodes.csv") else None
+
+    @cached_property
+    def parent(self) -> list[int]:
+        return self.nodes["parent"].tolist()
+
+    @cached_property
+    def leaves(self) -> pd.DataFrame:
+        return self.nodes[~self.nodes["node"].isin(self.parent)]
+
+    @cached_property
+    def stage_times(self) -> list[float]:
+        return self.nodes.groupby("stage")["time"].first().tolist()
+
+    @property
+    def is_dated(self) -> bool:
+        return "year" in self.nodes
+
+    @property
+    def currency(self) -> str:
+        return self.run.summary.get("currency", "")
+
+    def money(self, value: Any) -> str:
+        return amount(value, self.currency)
+
+    def in_money(self, label: str) -> str:
+        return f"{label} ({self.currency})" if self.currency else label
+
+    def when(self, time: float) -> str:
+        return f"{'year' if self.is_dated else 'stage'} {time:.4g}" if time else "now"
+
+    def sites_by_node(self, table: pd.DataFrame, key: str = "site_id") -> list[list[Any]]:
+        found = table.groupby("node")[key].agg(list).to_dict() if len(table) else {}
+        return [found.get(node, []) for node in range(len(self.nodes))]
+
+    @cached_property
+    def forks(self) -> list[tuple[str, ...]]:
+        """For each node, what must be seen to get there: one phrase for each branching on the way."""
+        children = np.bincount(self.parent[1:], minlength=len(self.parent))
+        found: list[tuple[str, ...]] = [()]
+        for node, time in zip(self.tree.to_dict("records")[1:], self.nodes["time"][1:], strict=True):
+            own = (self._fork(node, time),) if children[node["parent"]] > 1 else ()
+            found.append(found[node["parent"]] + own)
+        return found
+
+    def _fork(self, node: dict[Any, Any], time: float) -> str:
+        if not self.is_dated:
+            return f"node {node['node']} in {self.when(time)}"
+        low, high = node["traffic_from"], node["traffic_to"]
+        if pd.isna(low) or pd.isna(high):
+            limit = f"below {number(high)}" if pd.isna(low) else f"at least {number(low)}"
+        else:
+            limit = f"{number(low)} to {number(high)}"
+        return f"{limit} in {self.when(time)}"
+
+    def condition(self, node: int) -> str:
+        if not self.forks[node]:
+            return "Whatever happens"
+        *earlier, last = self.forks[node]
+        if not self.is_dated:
+            return f"If the tree reaches {last}"
+        if self.forks[node] == self.forks[self.parent[node]]:
+            return f"If traffic was {', '.join(earlier)} and {last}" if earlier else f"If traffic was {last}"
+        return f"If traffic was {', '.join(earlier)} and is {last}" if earlier else f"If traffic is {last}"

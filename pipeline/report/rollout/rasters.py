@@ -1,0 +1,89 @@
+"""Population and service as small images, which the map lays under the sites."""
+
+import base64
+import io
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from pipeline.readers.problems import parsing
+
+DENSITY_STEPS = (100, 1000, 3000, 10_000)
+"""Residents per square kilometre."""
+DENSITY_COLOURS = ((242, 240, 247), (218, 218, 235), (188, 189, 220), (158, 154, 200), (117, 107, 177))
+SERVED, ONLY_COVERED, UNCOVERED = (170, 218, 250), (255, 205, 120), (232, 232, 232)
+SHARE_STEPS = 4
+SHADES = 8
+
+
+@dataclass(frozen=True)
+class Rasters:
+    box: tuple[float, float, float, float]
+    """Around the cells where people live."""
+    data: dict[str, Any]
+    grades: dict[str, list[dict[str, str]]]
+    service_of_node: list[int]
+    """Nodes with the same picture share it."""
+
+
+def draw_rasters(path: Path) -> Rasters:
+    with parsing(path, "a run's map"), np.load(path) as stored:
+        west, north, cell_m = (float(stored[key]) for key in ("west", "north", "cell_m"))
+        residents, covered, served = stored["residents"], stored["covered"], stored["served"]
+    density, peopled = residents / (cell_m / 1000) ** 2, residents > 0
+    rows, columns = np.nonzero(peopled)
+    box = (
+        west + cell_m * columns.min(),
+        north - cell_m * (rows.max() + 1),
+        west + cell_m * (columns.max() + 1),
+        north - cell_m * rows.min(),
+    )
+
+    palette, services, service_of_node = _service_palette(), dict[bytes, int](), []
+    for node_covered, node_served in zip(covered, served, strict=True):
+        mix = _steps(node_served) * (SHARE_STEPS + 1) + _steps(np.maximum(node_covered, node_served))
+        picture = np.where(peopled, mix + 1, 0).astype(np.uint8).tobytes()
+        service_of_node.append(services.setdefault(picture, len(services)))
+    shade = np.minimum(SHADES * np.sqrt(density / np.quantile(density[peopled], 0.99)), SHADES - 1).astype(int)
+    data = {
+        "frame": {"x": west, "y": north, "sizex": cell_m * residents.shape[1], "sizey": cell_m * residents.shape[0]},
+        "population": _png(peopled * (1 + np.digitize(density, DENSITY_STEPS)), np.array(DENSITY_COLOURS)),
+        "shade": _png(peopled * (1 + shade), np.linspace((255, 255, 255), (165, 170, 185), SHADES)),
+        "services": [_png(np.frombuffer(picture, np.uint8).reshape(residents.shape), palette) for picture in services],
+    }
+    return Rasters(box, data, _grades(), service_of_node)
+
+
+def _steps(percentage: NDArray[np.uint8]) -> NDArray[np.int64]:
+    return np.rint(percentage / 100 * SHARE_STEPS).astype(np.int64)
+
+
+def _service_palette() -> NDArray[np.float64]:
+    """A cell that is partly served or partly covered mixes the three colours by its shares."""
+    served, covered = np.indices((SHARE_STEPS + 1, SHARE_STEPS + 1)).reshape(2, -1) / SHARE_STEPS
+    covered = np.maximum(covered, served)
+    return np.column_stack([served, covered - served, 1 - covered]) @ np.array([SERVED, ONLY_COVERED, UNCOVERED])
+
+
+def _png(indices: NDArray[Any], colours: NDArray[Any]) -> str:
+    """Return a data URL. Index 0 is clear, and index 1 the first colour."""
+    image, stream = Image.fromarray(indices.astype(np.uint8)), io.BytesIO()
+    image.putpalette(bytes(3) + np.rint(colours).astype(np.uint8).tobytes())
+    image.save(stream, "PNG", transparency=0)
+    return "data:image/png;base64," + base64.b64encode(stream.getvalue()).decode()
+
+
+def _grades() -> dict[str, list[dict[str, str]]]:
+    lower = [f"Under {DENSITY_STEPS[0]:,} residents per km²", *(f"From {step:,}" for step in DENSITY_STEPS)]
+    keys = {
+        "service": {"Served": SERVED, "Covered, but not served": ONLY_COVERED, "Not covered": UNCOVERED},
+        "population": dict(zip(lower, DENSITY_COLOURS, strict=True)),
+    }
+    return {
+        background: [{"name": name, "colour": f"rgb{colour}"} for name, colour in colours.items()]
+        for background, colours in keys.items()
+    }
