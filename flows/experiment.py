@@ -1,5 +1,6 @@
 """An experiment as a Prefect flow: one task per run, in turn or on Dask."""
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -66,12 +67,17 @@ def _on_dask(experiment: Experiment, trials: Sequence[Trial]) -> Iterable[tuple[
             yield futures[future], Failure("failed", f"{type(error).__name__}: {error}")
 
 
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C would kill it, so it leaves the terminal and hears through us."""
+    os.setsid()
+
+
 def _dask(workers: int | None, address: str | None) -> Any:
     from prefect_dask import DaskTaskRunner
 
     if address:
         return DaskTaskRunner(address=address)
     # A run brings its own threads and ranks, so each worker takes one at a time, with no share of memory set.
-    cluster = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0}
+    cluster = {"n_workers": workers, "threads_per_worker": 1, "memory_limit": 0, "preload": [__name__]}
     private = {"host": LOOPBACK, "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": f"{LOOPBACK}:0"}}
     return DaskTaskRunner(cluster_kwargs=cluster | private)

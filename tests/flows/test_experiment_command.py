@@ -1,4 +1,7 @@
+import itertools
 import json
+import os
+import signal
 import subprocess
 import sys
 import threading
@@ -87,12 +90,21 @@ def test_a_stop_keeps_what_is_finished(town):
     assert planned.pending() == planned.trials[1:]
 
 
-def test_runs_spread_over_dask_share_the_radio_step(town, monkeypatch):
+def test_runs_on_dask_share_the_radio_step_and_end_in_order_on_ctrl_c(town, monkeypatch):
     pytest.importorskip("prefect_dask")
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
     monkeypatch.setenv("PREFECT_HOME", str(town.parent / "prefect"))
-    command = [Path(sys.executable).with_name("foresite"), "experiment", town, "--out", "out", "--seeds", "2"]
-    ended = subprocess.run([*command, "--workers", "2"], cwd=town.parent, capture_output=True, text=True, timeout=900)
-    assert ended.returncode == 0, ended.stderr
-    assert pd.read_csv(town.parent / "out/experiment.csv")["out_of_sample"].notna().tolist() == [True, True]
-    assert radio_was_cached(town) == [True, True]
+    command = [Path(sys.executable).with_name("foresite"), "experiment", town, "--out", "out", "--seeds", "12"]
+    with subprocess.Popen(
+        [*command, "--workers", "1"], cwd=town.parent, stderr=subprocess.PIPE, text=True, start_new_session=True
+    ) as process:
+        try:
+            told = list(itertools.takewhile(lambda line: not line.startswith("Run 1 of"), process.stderr))
+            os.killpg(process.pid, signal.SIGINT)
+            told.append(process.communicate(timeout=600)[1])
+        finally:
+            process.kill()
+    assert "--resume makes them up" in told[-1], told
+    assert "Traceback" not in told[-1]
+    assert {"optimal", "stopped"} <= set(pd.read_csv(town.parent / "out/experiment.csv")["status"])
+    assert set(radio_was_cached(town)) == {True}
