@@ -87,6 +87,8 @@ class _Solver:
         if start is not None and not self.search.plain:
             self.offer(start)
             self.offer(fit_channels(self.problem, self.goal, start.flow_mbps, start.carried))
+        if not (self.done or self.search.plain):
+            self._try_without_target()
         if self.done:
             return
         self.model = DesignModel(self.problem, self.goal, self.joint, per_demand=self.search.plain)
@@ -206,7 +208,7 @@ class _Solver:
         relaxation, added, point = LinearProgram(self.program.with_rows(kept)), [], None
         exact_deadline = None
         for _ in range(CUT_ROUNDS):
-            solution = relaxation.solve(deadline)
+            solution = relaxation.solve(self.search.deadline.share(0.8) if point is None else deadline)
             if solution.values is None or solution.bound is None:
                 infeasible = solution.status == "infeasible" and self.result.design is None
                 self.result = replace(self.result, infeasible=infeasible)
@@ -231,21 +233,28 @@ class _Solver:
         self.program = self.program.with_rows(kept)
         self.result = replace(self.result, cuts=len(kept))
 
-    def _meet_budget(self) -> None:
-        """Find a first design for a tight budget by minimising cost, which is far easier without the modes."""
-        budget = self.goal.budget
-        if self.result.design is not None or budget is None or self.goal.objective != "reliability":
-            return
-        cheapest = _Solver(
-            self.problem, Goal(link_reliability=self.goal.link_reliability), self.search.part(0.8), Joint()
-        )
-        cheapest.is_enough = lambda evaluation: evaluation.cost <= budget
+    def _cheapest_in_clear_skies(self, share_of_time: float, enough: float = -np.inf) -> float | None:
+        """Offer the design that ignores the joint outage, which is far easier to find, and return its cost's bound."""
+        goal = Goal(link_reliability=self.goal.link_reliability)
+        cheapest = _Solver(self.problem, goal, self.search.part(share_of_time), Joint())
+        cheapest.is_enough = lambda evaluation: evaluation.cost <= enough
         cheapest.run(None)
-        if cheapest.result.design is not None:
-            self.offer(cheapest.result.design)
-            self.offer(fit_channels(self.problem, self.goal, cheapest.result.design.flow_mbps))
-        if self.result.design is None and (cheapest.result.bound or 0.0) > budget * (1 + 1e-6):
-            self.result = replace(self.result, infeasible=True)
+        if (design := cheapest.result.design) is not None:
+            self.offer(design)
+            self.offer(fit_channels(self.problem, self.goal, design.flow_mbps))
+        return cheapest.result.bound
+
+    def _try_without_target(self) -> None:
+        """A mild target is often met by the cheapest design of all."""
+        if self.goal.objective == "cost" and self.goal.reliability:
+            self.prove(self._cheapest_in_clear_skies(0.5))
+
+    def _meet_budget(self) -> None:
+        """Find a first design for a tight budget, or that there is none."""
+        budget = self.goal.budget
+        if self.result.design is None and budget is not None and self.goal.objective == "reliability":
+            least_cost = self._cheapest_in_clear_skies(0.8, enough=budget) or 0.0
+            self.result = replace(self.result, infeasible=self.result.design is None and least_cost > budget * 1.000001)
 
     def _choose_channels(self) -> None:
         """Branch on channels alone, with modes relaxed. Where that does not end, search neighbourhoods instead."""

@@ -13,6 +13,7 @@ from models.backhaul.fading import Joint, Weather, sample_states
 from models.backhaul.formulation import DesignModel
 from models.backhaul.multistage.extensive import extensive_form
 from models.backhaul.problem import Goal
+from models.backhaul.solve import solve_design
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.kinds.backhaul.inputs import describe, read_inputs
 from pipeline.rollout_backhaul.inputs import describe_backhaul
@@ -53,6 +54,16 @@ def blocks(language, page):
 def test_the_thesis_costs_are_proved(shared, tmp_path, name, cost):
     summary = run(shared / f"studies/{name}.toml", tmp_path / "run")
     assert (summary["status"], summary["objective"], summary["bound"]) == ("optimal", cost, cost)
+
+
+@pytest.mark.parametrize(("name", "scale"), [("polska", 0.2252), ("atlanta", 0.0170), ("france", 0.0372)])
+def test_the_largest_demands_are_those_of_table_7_4(shared, name, scale):
+    keys = {
+        "network": {"file": f"{name}.txt", "longest_link_km": 30},
+        "model": {"objective": "demand", "reliability": 0},
+    }
+    inputs = read_inputs(study_from_mapping({"kind": "backhaul"} | keys, shared / "data/sndlib"))
+    assert solve_design(inputs.problem, inputs.goal).objective == pytest.approx(scale, abs=1e-4)
 
 
 def test_a_monthly_matrix_replaces_the_demands(shared):
