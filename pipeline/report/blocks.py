@@ -1,7 +1,8 @@
 """What a kind's `page(run)` is made of. All text is plain: the template and the charts escape it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from typing import Any, ClassVar
 
 import pandas as pd
@@ -34,6 +35,8 @@ class Chart:
     note: str = ""
     height: int = 290
     wide: bool = False
+    hint: str = ""
+    """How to work it, which print leaves out."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +62,7 @@ class Map:
     to_scale: bool = True
     height: int = 520
     wide: bool = False
+    hint: str = "Drag to pan; Ctrl and the wheel zoom."
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ class Table:
     shown: int = 10
     """Rows that show before the reader asks for all."""
     wide: bool = False
+    hint: str = ""
 
     @property
     def rows(self) -> list[dict[Any, Any]]:
@@ -131,6 +136,14 @@ class Section:
     id: str
     title: str
     blocks: Sequence[Block | None]
+
+    def laid_out(self) -> list[Block]:
+        """Return the blocks, where one that would have its row to itself takes both columns."""
+        blocks: list[Block] = []
+        for is_wide, run in groupby(filter(None, self.blocks), key=lambda block: block.wide):
+            *others, last = run
+            blocks += [*others, last if is_wide or len(others) % 2 else replace(last, wide=True)]
+        return blocks
 
 
 @dataclass(frozen=True)

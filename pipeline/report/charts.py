@@ -104,7 +104,7 @@ def round_edges(values: ArrayLike, count: int = 20) -> NDArray[np.float64]:
     rough = (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0) / count
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(factor * power for factor in (1, 2, 2.5, 5, 10) if factor * power >= rough * (1 - 1e-9))
-    return step * np.arange(math.floor(low / step), math.floor(high / step) + 2)
+    return step * np.arange(math.floor(low / step), math.floor(high / step) + 2, dtype=np.float64)
 
 
 def bin_of(values: ArrayLike, edges: NDArray[np.float64]) -> NDArray[np.int64]:

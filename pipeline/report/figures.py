@@ -33,11 +33,15 @@ def hundredths(value: Any) -> str:
     return MISSING if pd.isna(value) else f"{round(value, 2) + 0.0:,.2f}"
 
 
+def _scaled(value: float) -> str:
+    return f"{value:,.1f}" if abs(value) >= 100 else f"{value:.2f}"
+
+
 def amount(value: Any, unit: str = "") -> str:
     if pd.isna(value):
         return MISSING
     scale = next(((size, word) for size, word in SCALES[:2] if abs(value) >= size), None)
-    digits = f"{value / scale[0]:,.2f} {scale[1]}" if scale else number(value)
+    digits = f"{_scaled(value / scale[0])} {scale[1]}" if scale else number(value)
     return f"{digits} {unit}".rstrip()
 
 
@@ -45,7 +49,7 @@ def span(low: float, high: float, unit: str = "") -> str:
     """Two amounts on the scale of the larger."""
     for size, word in SCALES[:2]:
         if max(abs(low), abs(high)) >= size:
-            return f"{low / size:,.2f} to {high / size:,.2f} {word} {unit}".rstrip()
+            return f"{_scaled(low / size)} to {_scaled(high / size)} {word} {unit}".rstrip()
     return f"{number(low)} to {amount(high, unit)}"
 
 

@@ -23,6 +23,11 @@ def test_the_run_verifies(run):
     assert open_run(run).summary["objective"] == OPTIMUM
 
 
+def test_the_run_gets_its_report(run):
+    assert invoke(["report", run]) == 0
+    assert "<strong>485,240 EUR</strong>" in (run / "report.html").read_text(encoding="utf-8")
+
+
 def test_the_run_is_replanned(run, tmp_path):
     history, out = tmp_path / "history.csv", tmp_path / "next"
     history.write_text((run / "inputs" / "3" / "history.csv").read_text() + "2026,3.5\n")

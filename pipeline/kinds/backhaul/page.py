@@ -8,7 +8,7 @@ import pandas as pd
 
 from pipeline.readers.problems import counted
 from pipeline.report import maps
-from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table, Trace
+from pipeline.report.blocks import Answer, Block, Chart, Column, Map, Page, Section, Stack, Table, Trace
 from pipeline.report.charts import (
     BLUE,
     GREY,
@@ -71,7 +71,7 @@ def page(run: RunFiles) -> Page:
         {"": _minutes(weakest["availability"])},
         axis("Shortfall (minutes a year)"),
     )
-    blocks = [
+    blocks: list[Block | None] = [
         _map(nodes, links),
         Stack([_cost_against_reliability(run, frontier), outages]),
         Table(
@@ -184,7 +184,8 @@ def _map(nodes: pd.DataFrame, links: pd.DataFrame) -> Map:
         ),
         dots(*middles, "", GREY, [hover(*told[link]) for link in used["link_id"]], size=5),
         maps.labelled(
-            dots(*xy.T, "Node", WHITE, traffic, size=11, line={"color": INK, "width": 1.5}), nodes["node_id"].tolist()
+            dots(xy[:, 0], xy[:, 1], "Node", WHITE, traffic, size=11, line={"color": INK, "width": 1.5}),
+            nodes["node_id"].tolist(),
         ),
     ]
     note = "A link shows its wider direction. Point at its middle for both."

@@ -39,7 +39,8 @@ for (const [id, { box }] of Object.entries(Report.pictures).filter(([, picture])
     const bar = element.parentElement.querySelector(".scale");
     if (bar) drawScale(bar, layout.width);
     const axes = { xaxis: axis(view.x, layout.width), yaxis: axis(view.y, layout.height) };
-    return { traces, layout: { ...layout, ...axes, dragmode: "pan", margin: { l: 0, r: 0, t: 0, b: 0 } } };
+    const margin = { l: 0, r: 0, t: 0, b: 0 };
+    return { traces, layout: { ...layout, ...axes, margin, dragmode: "pan", meta: { zoom: view.zoom } } };
   });
 
   Report.listen(id, "plotly_relayout", () => {

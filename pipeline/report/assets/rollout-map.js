@@ -26,13 +26,14 @@ function followOnMap(chosenPath) {
     const builtIn = new Map(sites.existing.map((site) => [site, null]));
     for (const step of path) for (const site of map.nodes[step].built) builtIn.set(site, step);
 
+    const year = (site) => (builtIn.get(site) === null ? 0 : nodes[builtIn.get(site)].stage + 1);
     const gradeOf = {
-      year: (site) => (builtIn.get(site) === null ? 0 : nodes[builtIn.get(site)].stage + 1),
+      year,
       price: (site) => prices[site]?.[0] ?? 0,
       load: (site) => loads[site]?.[0] ?? 0,
     }[colouring.value];
     const tip = (site) => {
-      const when = map.grades.year[builtIn.get(site) === null ? 0 : nodes[builtIn.get(site)].stage + 1].name;
+      const when = map.grades.year[year(site)].name;
       return [sites.name[site], when, loads[site]?.[1], prices[site]?.[1]].filter(Boolean).join("<br>");
     };
     const standing = [...builtIn.keys()];
@@ -63,9 +64,9 @@ function followOnMap(chosenPath) {
   Report.beforeDrawing("map", ({ layout }) => {
     const path = chosenPath();
     const node = path.at(-1);
-    const size = Math.min(Math.max((0.22 * layout.width) / Math.sqrt(sites.name.length), 4.5), 11);
+    const size = Math.min(Math.max((0.22 * layout.width * layout.meta.zoom) / Math.sqrt(sites.name.length), 4.5), 11);
     const showsService = background.value === "service";
-    const images = showsService ? [map.shade, map.services[map.nodes[node].service]] : [map.population];
+    const ground = showsService ? map.services[map.nodes[node].service] : map.population;
     const showsBackhaul = document.getElementById("map-backhaul")?.value === "shown";
     return {
       traces: [
@@ -73,7 +74,7 @@ function followOnMap(chosenPath) {
         ...(showsBackhaul ? backhaulLayers(node, size) : []),
         ...siteLayers(path, size),
       ],
-      layout: { ...layout, images: images.map(image) },
+      layout: { ...layout, images: [image(ground)] },
     };
   });
   for (const choice of document.querySelectorAll(".map select")) {

@@ -58,8 +58,8 @@
         cliponaxis: false,
         marker: { symbol: "circle-open", size: id === "tree" ? 22 : 13, color: colours.chosen, line: { width: 3 } },
       };
-      const past = strokes(pathTo(chosen).slice(1), "To the chosen node", { width: 3 });
-      const futures = strokes(chosen ? nodesBelow(chosen) : [], "From it", { width: 1.8, dash: "dot" });
+      const past = strokes(pathTo(chosen).slice(1), "To the chosen node", { width: 3.5 });
+      const futures = strokes(chosen ? nodesBelow(chosen) : [], "From it", { width: 1.6 });
       const [lines, dots] = [true, false].map((wanted) => traces.filter(({ mode }) => (mode === "lines") === wanted));
       return { traces: [...lines, past, futures, ...dots, ring], layout };
     });

@@ -104,7 +104,7 @@ def _effects(plan: StoredPlan, found: Mapping[str, Any]) -> Table:
         Column("Share", "share", fine_percent),
         Column("Within the gaps", "interval"),
     ]
-    note = "A dash means that the solver's gaps could explain the whole difference."
+    note = "Where an amount is a dash, the solver's gaps could explain the whole difference."
     return Table("effects", "What planning for uncertainty gains", pd.DataFrame(rows), columns, note)
 
 

@@ -44,14 +44,18 @@ def _worth(plan: StoredPlan) -> Answer:
 def _sureness(plan: StoredPlan) -> Answer:
     """Traffic is the larger doubt, so it comes before the solver's."""
     figures = plan.run.summary["plan"]
-    limit = "With risk weighed in, no plan scores over" if figures["risk_weight"] else "No plan is worth over"
+    limit = (
+        "With risk weighed in, no plan scores over" if figures["risk_weight"] else "No plan's expected value exceeds"
+    )
     proof = proof_answer(plan.run, limit, plan.currency)
     if len(plan.leaves) == 1:
         return replace(proof, note=f"{proof.note} The tree has one scenario, so it shows no spread.")
     spread = span(figures["worst_value"], figures["best_value"], plan.currency)
     gap = plan.run.summary["gap"]
-    standing = f"The plan is proved within {gap_percent(max(gap, 1e-4))} of the best." if gap else proof.note
-    return replace(proof, value=spread, note=f"The range over {len(plan.leaves):,} traffic scenarios. {standing}")
+    standing = f"The plan is proved within {gap_percent(max(gap, 1e-4))} of the best." if gap else "No plan is better."
+    if gap is None:
+        standing = proof.note
+    return replace(proof, value=spread, note=f"Over the tree's {len(plan.leaves):,} scenarios. {standing}")
 
 
 def _loss(plan: StoredPlan) -> Answer:
@@ -71,9 +75,9 @@ def _loss(plan: StoredPlan) -> Answer:
             f"In the worst of {witness}{basis}. The chance of a loss is {percent(chance)}.",
         )
     else:
-        value, note = "No loss seen", f"The worst of {witness} is worth {plan.money(worst)}{basis}."
+        value, note = "No loss seen", f"The worst of {witness} earns {plan.money(worst)}{basis}."
     if not test:
         note += " Real traffic can be worse."
     if (deepest := plan.nodes["cumulative_value"].min()) < min(worst, 0):
-        note += f" The deepest dip on the way is {plan.money(-deepest)}."
+        note += f" At worst we are {plan.money(-deepest)} down on the way."
     return Answer(question, value, note)

@@ -1,6 +1,7 @@
 """The roll-out's map, and what its script needs to draw each node."""
 
 from collections.abc import Iterable
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,8 @@ PRICE_STEPS = (0.01, 0.25, 0.5, 0.75)
 """As shares of the node's highest price. Upgrades and discounting make prices of different nodes unlike."""
 LOAD_STEPS = (0.2, 0.4, 0.6)
 NOTE = (
-    "Covered: the signal arrives. Served: the cell also has room for the traffic. Darker ground has more residents, "
-    "and larger sites are new in this node. Drag to pan; Ctrl and the wheel zoom."
+    "Covered: the signal arrives. Served: the cell also has room for the traffic. Deeper colour has more residents, "
+    "and larger sites are new in this node."
 )
 
 
@@ -92,8 +93,6 @@ def _backhaul(plan: StoredPlan) -> tuple[list[tuple[int, int]], dict[str, list[A
         return [places.setdefault(place, len(places)) for place in _places(table, prefix)]
 
     hops, hubs, unconnected = (plan.run.table(f"backhaul-{name}.csv") for name in ("hops", "hubs", "unconnected"))
-    if "node" not in hubs:  # They stand from the start.
-        hubs = hubs.merge(plan.nodes[["node"]], how="cross")
     ends = list(zip(indices(hops, "from_"), indices(hops, "to_"), strict=True))
     found = {
         "hops": plan.sites_by_node(hops.assign(ends=ends), "ends"),
@@ -108,8 +107,8 @@ def _site_grades(plan: StoredPlan) -> dict[str, list[dict[str, str]]]:
         return [{"name": name, "colour": colour} for name, colour in zip(names, colours, strict=True)]
 
     years = [f"Built {'in ' if time else ''}{plan.when(time)}" for time in plan.stage_times]
-    prices = [f"Under {PRICE_STEPS[0]:.0%} of the node's top price", *(f"From {step:.0%}" for step in PRICE_STEPS)]
-    loads = [f"Load under {LOAD_STEPS[0]:.0%}", *(f"From {step:.0%}" for step in LOAD_STEPS)]
+    prices = [f"{100 * low:g} to {high:.0%} of the top price" for low, high in pairwise((0, *PRICE_STEPS, 1))]
+    loads = [f"Load {100 * low:g} to {high:.0%}" for low, high in pairwise((0, *LOAD_STEPS, 1))]
     return {
         "year": graded(["Existing", *years], [WHITE, *ramp(len(years))]),
         "price": graded(prices, [WHITE, *ramp(len(PRICE_STEPS))[::-1]]),

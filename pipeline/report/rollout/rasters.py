@@ -15,9 +15,13 @@ from pipeline.readers.problems import parsing
 DENSITY_STEPS = (100, 1000, 3000, 10_000)
 """Residents per square kilometre."""
 DENSITY_COLOURS = ((242, 240, 247), (218, 218, 235), (188, 189, 220), (158, 154, 200), (117, 107, 177))
-SERVED, ONLY_COVERED, UNCOVERED = (170, 218, 250), (255, 205, 120), (232, 232, 232)
+SERVED, ONLY_COVERED, UNCOVERED = (188, 224, 248), (254, 214, 150), (232, 232, 232)
 SHARE_STEPS = 4
 SHADES = 8
+DEEPEST_SHADE = 2.8
+"""Raising a colour to a power deepens it without making it muddy."""
+MOST_SHADED_CELLS = 5_000_000
+"""Over all nodes. Flat colours compress far better, which a large tree needs."""
 
 
 @dataclass(frozen=True)
@@ -43,17 +47,18 @@ def draw_rasters(path: Path) -> Rasters:
         north - cell_m * rows.min(),
     )
 
-    palette, services, service_of_node = _service_palette(), dict[bytes, int](), []
+    shade = np.minimum(SHADES * np.sqrt(density / np.quantile(density[peopled], 0.99)), SHADES - 1).astype(np.int64)
+    if served.size > MOST_SHADED_CELLS:
+        shade[:] = 0
+    palette, services, service_of_node = _service_palette(), dict[str, int](), []
     for node_covered, node_served in zip(covered, served, strict=True):
-        mix = _steps(node_served) * (SHARE_STEPS + 1) + _steps(np.maximum(node_covered, node_served))
-        picture = np.where(peopled, mix + 1, 0).astype(np.uint8).tobytes()
+        mix = _steps(node_served) * (SHARE_STEPS + 1) + _steps(node_covered)
+        picture = _png(peopled * (1 + mix * SHADES + shade), palette)
         service_of_node.append(services.setdefault(picture, len(services)))
-    shade = np.minimum(SHADES * np.sqrt(density / np.quantile(density[peopled], 0.99)), SHADES - 1).astype(int)
     data = {
         "frame": {"x": west, "y": north, "sizex": cell_m * residents.shape[1], "sizey": cell_m * residents.shape[0]},
         "population": _png(peopled * (1 + np.digitize(density, DENSITY_STEPS)), np.array(DENSITY_COLOURS)),
-        "shade": _png(peopled * (1 + shade), np.linspace((255, 255, 255), (165, 170, 185), SHADES)),
-        "services": [_png(np.frombuffer(picture, np.uint8).reshape(residents.shape), palette) for picture in services],
+        "services": list(services),
     }
     return Rasters(box, data, _grades(), service_of_node)
 
@@ -63,10 +68,11 @@ def _steps(percentage: NDArray[np.uint8]) -> NDArray[np.int64]:
 
 
 def _service_palette() -> NDArray[np.float64]:
-    """A cell that is partly served or partly covered mixes the three colours by its shares."""
+    """A cell that is partly served or partly covered mixes the three colours by its shares. Each mix has its shades."""
     served, covered = np.indices((SHARE_STEPS + 1, SHARE_STEPS + 1)).reshape(2, -1) / SHARE_STEPS
     covered = np.maximum(covered, served)
-    return np.column_stack([served, covered - served, 1 - covered]) @ np.array([SERVED, ONLY_COVERED, UNCOVERED])
+    mixes = np.column_stack([served, covered - served, 1 - covered]) @ np.array([SERVED, ONLY_COVERED, UNCOVERED])
+    return (255 * (mixes[:, None] / 255) ** np.linspace(1, DEEPEST_SHADE, SHADES)[:, None]).reshape(-1, 3)
 
 
 def _png(indices: NDArray[Any], colours: NDArray[Any]) -> str:

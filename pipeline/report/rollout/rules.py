@@ -27,8 +27,9 @@ def rules_table(plan: StoredPlan) -> Table:
         Column("Chance", "probability", percent),
         Column("Node", "node", whole),
     ]
-    note = "Where no rule applies, wait. Click a number of sites for their names. Marked: the way to the chosen node."
-    return Table("rules", "The plan as rules", rules, columns, note, "plan.csv", shown=30, wide=True)
+    note = "Where no rule applies, wait. Rules on the way to the chosen node are marked."
+    hint = "Click a number of sites for their names."
+    return Table("rules", "The plan as rules", rules, columns, note, "plan.csv", shown=30, wide=True, hint=hint)
 
 
 def growth_curves(plan: StoredPlan) -> list[Curve]:
@@ -61,7 +62,7 @@ def chances_table(plan: StoredPlan) -> Table:
         ),
     ]
     never, existing = len(candidates) - len(ever), len(plan.sites) - len(candidates)
-    note = f"The sites to build now come last. Left out: {never:,} that no scenario builds"
+    note = f"Any sites to build now come last. Left out: {never:,} that no scenario builds"
     note += f", and {existing:,} that stand already." if existing else "."
     title = f"Each site's chance of being built by each {'year' if plan.is_dated else 'stage'}"
     # The sites to build now are named at the top and all read 100 %, so the doubtful ones come first.

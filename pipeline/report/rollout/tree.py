@@ -60,9 +60,9 @@ def tree_curve(plan: StoredPlan) -> Curve:
         for among, name, colour in ((builds, "Builds", BLUE), (~builds, "Waits", WHITE))
     ]
     title = "The scenario tree over the traffic paths" if fan else "The scenario tree"
-    note = "Click a node, or use the arrow keys, and the whole page follows it. Larger nodes are likelier."
+    note, hint = "Larger nodes are likelier.", "Click one, or use the arrow keys, and the whole page follows it."
     traces = [*fan, _branches(plan, height, "", BLUE), *markers]
-    return Curve(Chart("tree", title, traces, axes(_time_axis(plan), up), note, height=330), compact(height))
+    return Curve(Chart("tree", title, traces, axes(_time_axis(plan), up), note, height=330, hint=hint), compact(height))
 
 
 def node_curve(plan: StoredPlan, id: str, title: str, values: ArrayLike, up: dict[str, Any], tips: list[str]) -> Curve:
@@ -98,14 +98,14 @@ def node_facts(plan: StoredPlan) -> list[dict[str, str]]:
             facts["Sites without backhaul"] = backhaul["unconnected_sites"].map(whole)
     if plan.prices is not None:
         dearest = plan.run.table("yield.csv")["dearest_site_id"]
-        facts["Most congested site"] = dearest.map(lambda site: site or MISSING)
+        facts["Most congested site"] = dearest.map(lambda site: site or "none")
     if not plan.is_dated:
         facts["Built here"] = pd.Series([listed(sites) or MISSING for sites in plan.sites_by_node(plan.builds)])
-    return pd.DataFrame(facts).to_dict("records")  # type: ignore[return-value]
+    return pd.DataFrame(facts).to_dict("records")
 
 
 def _time_axis(plan: StoredPlan) -> dict[str, Any]:
-    ticks = {"tickvals": plan.stage_times} if len(plan.stage_times) <= MOST_TICKS else {}
+    ticks: dict[str, Any] = {"tickvals": plan.stage_times} if len(plan.stage_times) <= MOST_TICKS else {}
     return axis("Years from now" if plan.is_dated else "Stage", zeroline=False, tickformat=".4~g", **ticks)
 
 
