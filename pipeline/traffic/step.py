@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipeline.readers.problems import counted
 from pipeline.traffic.settings import (
     DEFAULT_DRIFT,
     DEFAULT_STAGES,
@@ -101,14 +102,15 @@ class Scenarios:
                 f"head and month, drift {process.drift:.3g}, volatility {process.volatility:.3g}{level}."
             )
         lines.append(
-            f"Tree: {tree.node_count:,} nodes and {len(tree.leaves):,} scenarios in {tree.stage_count} stages over "
-            f"{tree.stage_years.sum():g} years; nodes per stage: {', '.join(map(str, tree.nodes_per_stage))}."
+            f"Tree: {counted(tree.node_count, 'node')} and {counted(len(tree.leaves), 'scenario')} in "
+            f"{counted(tree.stage_count, 'stage')}, to year {tree.stage_years.sum():g}; "
+            f"nodes per stage: {', '.join(map(str, tree.nodes_per_stage))}."
         )
         if built := self.built:
             lines += [
                 f"Distance to the paths: {built.distance:.4g}, which is {built.relative_distance:.0%} of that of the "
                 "best single path.",
-                f"Error in mean traffic per stage: {', '.join(f'{error:+.0%}' for error in built.mean_error[:, 0])}.",
+                f"Error in mean traffic per stage: {', '.join(f'{error:+z.0%}' for error in built.mean_error[:, 0])}.",
             ]
         return lines
 
