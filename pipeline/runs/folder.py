@@ -45,7 +45,7 @@ class RunOptions:
 @contextlib.contextmanager
 def locked(folder: Path) -> Iterator[None]:
     """Hold a folder for this process. The system frees the lock if the process is killed."""
-    lock = FileLock(folder / LOCK, blocking=False)
+    lock, is_new = FileLock(folder / LOCK, blocking=False), not folder.exists()
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
@@ -58,6 +58,8 @@ def locked(folder: Path) -> Iterator[None]:
     try:
         yield
     finally:
+        if is_new and [entry.name for entry in folder.glob("*")] == [LOCK]:  # A failed run leaves no empty folder.
+            shutil.rmtree(folder, ignore_errors=True)
         lock.release()
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 from pipeline.kind import kind_has, kind_module
 from pipeline.runs.execute import Work
-from pipeline.runs.folder import SUMMARY, UNFINISHED, has_checkpoint, locked, settle
+from pipeline.runs.folder import LOCK, SUMMARY, UNFINISHED, has_checkpoint, locked, settle
 from pipeline.runs.json_files import read_json, write_json
 from pipeline.runs.record import FORMAT_VERSION, describe_run, differences
 from pipeline.settings import Study
@@ -67,7 +67,7 @@ def next_run(study: Study, series: Path) -> Iterator[Unchanged | DueRun]:
         try:
             yield DueRun(folder, study, work, False, reason)
         finally:
-            if not any(folder.glob("[!.]*")) and not any(path.is_dir() for path in folder.iterdir()):
+            if {entry.name for entry in folder.iterdir()} <= {ASKED, LOCK}:
                 shutil.rmtree(folder)
 
 

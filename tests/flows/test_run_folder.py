@@ -61,7 +61,8 @@ def test_a_run_writes_the_envelope_and_what_it_takes_to_repeat_it(study, out, ca
 
 def test_exit_statuses(study, out, capsys, monkeypatch):
     assert invoke(["check", study]) == 0 and "3 items" in capsys.readouterr().out
-    assert run(study, out, "--set", "model.capacity=0") == 3
+    assert run(study, out, "--set", "model.capacity=0") == 3 and not out.exists()
+    assert run(study, out, "--analyse") == 2
     assert run(study, out, "--ranks", "many") == 2
     assert run(study.with_name("absent.toml"), out) == 2
     assert run(study, study) == 2
