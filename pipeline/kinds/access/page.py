@@ -93,10 +93,12 @@ def page(run: RunFiles) -> Page:
         share_axis("Load (% of the bandwidth)"),
         shapes=[upright(1, "Full")],
     )
-    network = [
+    network: list[Block | None] = [
         _map(sites, points) if maps.has_positions(sites, points) else maps.NO_POSITIONS,
         Stack([loads, Table("sites", "Sites to build", built, SITE_COLUMNS, source="plan.csv", shown=6)]),
-        Table("unserved", "Points left unserved", unserved, UNSERVED_COLUMNS, source="unserved.csv"),
+        None
+        if unserved.empty
+        else Table("unserved", "Points left unserved", unserved, UNSERVED_COLUMNS, source="unserved.csv"),
         Table("points", "Assignment", points, POINT_COLUMNS, source="assignment.csv"),
     ]
     sections = [
@@ -111,16 +113,10 @@ def page(run: RunFiles) -> Page:
 
 
 def _answers(run: RunFiles) -> list[Answer]:
-    summary, inputs, robustness = run.summary, run.summary["inputs"], run.summary["robustness"]
+    summary, inputs = run.summary, run.summary["inputs"]
     cost = f"Sites {amount(summary['site_cost'])}, penalties {amount(summary['penalties'])}"
     if summary["nights"]:
         cost += f", less {amount(summary['nights']['worst_night_saving'])} saved at night"
-    holds = (
-        "The share of fresh demand snapshots in which no site is overloaded; "
-        f"{fine_percent(robustness['protection_normal'])} if demand is normal, not uniform."
-    )
-    if summary["interference"]["treatment"] == "none":
-        holds += " Interference is ignored."
     served = f"{inputs['points'] - len(summary['unserved']):,} of {counted(inputs['points'], 'point')}"
     return [
         Answer(
@@ -132,9 +128,24 @@ def _answers(run: RunFiles) -> list[Answer]:
             "Whom does it serve?", served, f"{whole(summary['served_kbps'])} of {whole(inputs['demand_kbps'])} kbit/s."
         ),
         Answer("What does it cost?", amount(summary["objective"]), f"{cost}."),
-        Answer("Does it hold at peaks?", fine_percent(robustness["protection_uniform"]), holds),
+        _protection(run),
         proof_answer(run, "No plan costs under"),
     ]
+
+
+def _can_vary(run: RunFiles) -> bool:
+    return run.table("snapshots.csv")["highest_load_uniform"].round(9).nunique() > 1
+
+
+def _protection(run: RunFiles) -> Answer:
+    robustness, interference = run.summary["robustness"], run.summary["interference"]
+    value = fine_percent(robustness["protection_uniform"])
+    note = f"Of fresh snapshots overload no site; {fine_percent(robustness['protection_normal'])} if drawn normally."
+    if not _can_vary(run):
+        value, note = "Not tested", "The highest load is the same in every snapshot. Give the points a deviation."
+    if interference["treatment"] == "none":
+        note += f" Interference is ignored; with it the fullest site is at {load(interference['highest_true_load'])}."
+    return Answer("Does it hold at peaks?", value, note)
 
 
 def _map(sites: pd.DataFrame, points: pd.DataFrame) -> Map:
@@ -159,7 +170,9 @@ def _map(sites: pd.DataFrame, points: pd.DataFrame) -> Map:
     return maps.demand_map("Sites and the points that they serve", sites, points, layers)
 
 
-def _snapshots(run: RunFiles) -> Chart:
+def _snapshots(run: RunFiles) -> Chart | None:
+    if not _can_vary(run):
+        return None
     snapshots = run.table("snapshots.csv")
     loads = {draw: snapshots[f"highest_load_{draw}"] for draw in DRAWS}
     edges = round_edges(np.concatenate([*loads.values(), [1.0]]), 25)

@@ -29,7 +29,7 @@ function followOnMap(chosenPath) {
     const year = (site) => (builtIn.get(site) === null ? 0 : nodes[builtIn.get(site)].stage + 1);
     const gradeOf = {
       year,
-      price: (site) => prices[site]?.[0] ?? 0,
+      price: (site) => prices[site]?.[0] ?? map.grades.price.length - 1,
       load: (site) => loads[site]?.[0] ?? 0,
     }[colouring.value];
     const tip = (site) => {

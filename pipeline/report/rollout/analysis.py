@@ -22,7 +22,7 @@ from pipeline.report.charts import (
     segments,
     share_axis,
 )
-from pipeline.report.figures import amount, fine_percent, money_axis, number, percent
+from pipeline.report.figures import amount, fine_percent, money_axis, number, percent, span
 from pipeline.report.rollout.plan import StoredPlan
 
 PLANNERS = {
@@ -80,7 +80,7 @@ def _planners(plan: StoredPlan, found: Mapping[str, Any]) -> Chart:
 
 
 def _between(low: float, high: float) -> str:
-    return "exact" if amount(low) == amount(high) else f"{amount(low)} to {amount(high)}"
+    return "exact" if amount(low) == amount(high) else span(low, high)
 
 
 def _effects(plan: StoredPlan, found: Mapping[str, Any]) -> Table:
@@ -132,7 +132,10 @@ def _fresh_table(plan: StoredPlan, test: Mapping[str, Any]) -> Table:
     )
 
     def with_interval(figure: Mapping[str, float] | None, show: Any) -> str:
-        return f"{show(figure['value'])} ({show(figure['low'])} to {show(figure['high'])})" if figure else ""
+        if not figure:
+            return ""
+        low, high = figure["low"], figure["high"]
+        return f"{show(figure['value'])}\n({span(low, high) if show is amount else f'{show(low)} to {show(high)}'})"
 
     rows = [
         {"figure": label} | {key: with_interval(test[key].get(name), show) for key in keys}

@@ -48,13 +48,15 @@ def _sureness(plan: StoredPlan) -> Answer:
         "With risk weighed in, no plan scores over" if figures["risk_weight"] else "No plan's expected value exceeds"
     )
     proof = proof_answer(plan.run, limit, plan.currency)
-    if len(plan.leaves) == 1:
-        return replace(proof, note=f"{proof.note} The tree has one scenario, so it shows no spread.")
+    if figures["worst_value"] == figures["best_value"]:
+        return replace(proof, note=f"{proof.note} The tree shows no spread of value.")
     spread = span(figures["worst_value"], figures["best_value"], plan.currency)
     gap = plan.run.summary["gap"]
     standing = f"The plan is proved within {gap_percent(max(gap, 1e-4))} of the best." if gap else "No plan is better."
     if gap is None:
         standing = proof.note
+    elif figures["risk_weight"]:
+        standing = f"{standing[:-1]}, with risk weighed in."
     return replace(proof, value=spread, note=f"Over the tree's {len(plan.leaves):,} scenarios. {standing}")
 
 
@@ -76,8 +78,6 @@ def _loss(plan: StoredPlan) -> Answer:
         )
     else:
         value, note = "No loss seen", f"The worst of {witness} earns {plan.money(worst)}{basis}."
-    if not test:
-        note += " Real traffic can be worse."
     if (deepest := plan.nodes["cumulative_value"].min()) < min(worst, 0):
-        note += f" At worst we are {plan.money(-deepest)} down on the way."
-    return Answer(question, value, note)
+        note += f" On the way we are up to {plan.money(-deepest)} down."
+    return Answer(question, value, note if test else f"{note} Real traffic can be worse.")

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.report.blocks import Choice, Map
-from pipeline.report.charts import WHITE, hover, literal, ramp
+from pipeline.report.charts import PALE, WHITE, hover, literal, ramp
 from pipeline.report.figures import hundredths, load, whole
 from pipeline.report.maps import box_around
 from pipeline.report.rollout.plan import StoredPlan
@@ -17,10 +17,7 @@ from pipeline.report.rollout.rasters import draw_rasters
 PRICE_STEPS = (0.01, 0.25, 0.5, 0.75)
 """As shares of the node's highest price. Upgrades and discounting make prices of different nodes unlike."""
 LOAD_STEPS = (0.2, 0.4, 0.6)
-NOTE = (
-    "Covered: the signal arrives. Served: the cell also has room for the traffic. Deeper colour has more residents, "
-    "and larger sites are new in this node."
-)
+NOTE = "Covered: the signal arrives. Served: the cell also has room for the traffic. Larger sites are new in this node."
 
 
 def rollout_map(plan: StoredPlan) -> tuple[Map, dict[str, Any]]:
@@ -53,7 +50,8 @@ def rollout_map(plan: StoredPlan) -> tuple[Map, dict[str, Any]]:
     ]
     west, south, east, north = box_around(sites["x_m"], sites["y_m"])
     box = (min(west, rasters.box[0]), min(south, rasters.box[1]), max(east, rasters.box[2]), max(north, rasters.box[3]))
-    return Map("map", "The network", [], box, NOTE, choices, height=470), data
+    note = f"{NOTE} Deeper colour has more residents." if rasters.is_shaded else NOTE
+    return Map("map", "The network", [], box, note, choices, height=470), data
 
 
 def _places(table: pd.DataFrame, prefix: str = "") -> list[tuple[int, int]]:
@@ -111,6 +109,6 @@ def _site_grades(plan: StoredPlan) -> dict[str, list[dict[str, str]]]:
     loads = [f"Load {100 * low:g} to {high:.0%}" for low, high in pairwise((0, *LOAD_STEPS, 1))]
     return {
         "year": graded(["Existing", *years], [WHITE, *ramp(len(years))]),
-        "price": graded(prices, [WHITE, *ramp(len(PRICE_STEPS))[::-1]]),
+        "price": graded([*prices, "No price: not solved"], [WHITE, *ramp(len(PRICE_STEPS))[::-1], PALE]),
         "load": graded(loads, ramp(len(loads))[::-1]),
     }

@@ -32,6 +32,7 @@ class Rasters:
     grades: dict[str, list[dict[str, str]]]
     service_of_node: list[int]
     """Nodes with the same picture share it."""
+    is_shaded: bool
 
 
 def draw_rasters(path: Path) -> Rasters:
@@ -60,7 +61,7 @@ def draw_rasters(path: Path) -> Rasters:
         "population": _png(peopled * (1 + np.digitize(density, DENSITY_STEPS)), np.array(DENSITY_COLOURS)),
         "services": list(services),
     }
-    return Rasters(box, data, _grades(), service_of_node)
+    return Rasters(box, data, _grades(), service_of_node, bool(shade.any()))
 
 
 def _steps(percentage: NDArray[np.uint8]) -> NDArray[np.int64]:

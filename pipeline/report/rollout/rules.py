@@ -17,7 +17,7 @@ def rules_table(plan: StoredPlan) -> Table:
         action=[counted(count, "site") for count in plan.nodes["built"]],
         names=[", ".join(names) for names in plan.sites_by_node(plan.builds)],
     )
-    rules = nodes[nodes["built"] > 0].sort_values(["time", "traffic"] if plan.is_dated else ["time"], kind="stable")
+    rules = nodes.iloc[_in_reading_order(plan)].query("built > 0")
     cost = ("Cost", "capex") if plan.is_dated else ("Discounted cost", "discounted_capex")
     columns = [
         Column("When", "when"),
@@ -32,10 +32,19 @@ def rules_table(plan: StoredPlan) -> Table:
     return Table("rules", "The plan as rules", rules, columns, note, "plan.csv", shown=30, wide=True, hint=hint)
 
 
+def _in_reading_order(plan: StoredPlan) -> list[int]:
+    """By stage, and within it from the lowest traffic so far to the highest, so that alternatives stand together."""
+    past: list[tuple[float, ...]] = [()]
+    for parent, level in zip(plan.parent[1:], plan.nodes["traffic" if plan.is_dated else "node"][1:], strict=True):
+        past.append((*past[parent], level))
+    return sorted(range(len(past)), key=lambda node: (len(past[node]), past[node]))
+
+
 def growth_curves(plan: StoredPlan) -> list[Curve]:
     nodes = plan.nodes
     key, word = ("served", "served") if plan.is_dated else ("coverage", "covered")
     standing = [f"{counted(count, 'site')} standing" for count in nodes["standing"]]
+    whole_steps = 1 if nodes["standing"].max() < 8 else None
     reached = [f"{percent(share)} {word}" for share in nodes[key]]
     return [
         node_curve(
@@ -43,7 +52,7 @@ def growth_curves(plan: StoredPlan) -> list[Curve]:
             "standing",
             "How the network grows",
             nodes["standing"],
-            axis("Sites standing", rangemode="tozero"),
+            axis("Sites standing", rangemode="tozero", dtick=whole_steps),
             standing,
         ),
         node_curve(plan, "reach", "Whom it reaches", nodes[key], share_axis(f"Residents {word} (%)"), reached),
@@ -79,4 +88,11 @@ def capacity_table(plan: StoredPlan) -> Table | None:
         Column(plan.in_money("1% more capacity would earn"), "one_percent_worth", amount),
     ]
     note = "From the towers' interference prices: expected over all nodes, and discounted."
-    return Table("capacity", "Where more uplink capacity pays most", pd.DataFrame(best), columns, note, shown=4)
+    return Table(
+        "capacity",
+        "Where more uplink capacity pays most",
+        pd.DataFrame(best),
+        columns,
+        note,
+        shown=8 if plan.backhaul is None else 4,
+    )

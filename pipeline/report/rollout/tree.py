@@ -15,6 +15,7 @@ from pipeline.report.rollout.plan import StoredPlan
 
 MOST_PATHS = 300
 MOST_TICKS = 12
+MOST_BOLD_BRANCHES = 120
 FAN = "rgba(125, 136, 148, 0.16)"
 
 
@@ -97,8 +98,9 @@ def node_facts(plan: StoredPlan) -> list[dict[str, str]]:
         if backhaul["unconnected_sites"].any():
             facts["Sites without backhaul"] = backhaul["unconnected_sites"].map(whole)
     if plan.prices is not None:
-        dearest = plan.run.table("yield.csv")["dearest_site_id"]
-        facts["Most congested site"] = dearest.map(lambda site: site or "none")
+        shared = plan.run.table("yield.csv")
+        dearest = shared["dearest_site_id"].replace("", "none")
+        facts["Most congested site"] = dearest.mask(shared["status"] == "not solved", "not solved")
     if not plan.is_dated:
         facts["Built here"] = pd.Series([listed(sites) or MISSING for sites in plan.sites_by_node(plan.builds)])
     return pd.DataFrame(facts).to_dict("records")
@@ -111,7 +113,8 @@ def _time_axis(plan: StoredPlan) -> dict[str, Any]:
 
 def _branches(plan: StoredPlan, height: np.ndarray, name: str, colour: str) -> Trace:
     time, parent = plan.nodes["time"].to_numpy(), plan.parent[1:]
-    return segments((time[parent], time[1:]), (height[parent], height[1:]), name, colour, width=1.3)
+    width = 1.3 if len(time) <= MOST_BOLD_BRANCHES else 0.4
+    return segments((time[parent], time[1:]), (height[parent], height[1:]), name, colour, width=width)
 
 
 def _fan(plan: StoredPlan) -> list[Trace]:
