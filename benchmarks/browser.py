@@ -15,7 +15,7 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
 ]
-LAPTOP, PHONE = (1366, 768), (390, 844)
+LAPTOP = (1366, 768)
 PATIENCE_MS = 120_000
 
 

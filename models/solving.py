@@ -6,6 +6,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+GAP_TOLERANCE = 1e-6
+"""Solvers close a gap no further than this, so a gap of 0 can be asked for and met."""
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -54,3 +57,7 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if bound == objective:
         return 0.0
     return abs(bound - objective) / abs(objective) if objective else None
+
+
+def is_within(proved: float | None, asked: float) -> bool:
+    return proved is not None and proved <= asked + GAP_TOLERANCE

@@ -24,7 +24,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Protocol, TypeVar
 
-from models.solving import Progress
+from models.solving import Progress, is_within
 from pipeline import kinds
 
 if TYPE_CHECKING:
@@ -88,6 +88,10 @@ class RunContext(Protocol):
 
     def warn(self, message: str) -> None:
         """Tell the user, and keep the message in the summary."""
+
+
+def status_of(proved_gap: float | None, asked_gap: float) -> Status:
+    return "optimal" if is_within(proved_gap, asked_gap) else "feasible"
 
 
 def kind_names() -> list[str]:

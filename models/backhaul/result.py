@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from models.backhaul.evaluate import Evaluation
 from models.backhaul.problem import Design
-from models.solving import relative_gap
+from models.solving import is_within, relative_gap
 
 
 @dataclass(frozen=True)
@@ -27,4 +27,4 @@ class Result:
         return relative_gap(self.objective, self.bound)
 
     def within(self, gap: float) -> bool:
-        return self.gap is not None and self.gap <= gap + 1e-6
+        return is_within(self.gap, gap)

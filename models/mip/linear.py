@@ -58,11 +58,6 @@ class LinearProgram:
         chosen = np.unique(_indices(rows))
         highs.require(self._highs.deleteRows(len(chosen), chosen), "delete the rows")
 
-    def delete_columns(self, columns: ArrayLike) -> None:
-        """Delete columns. Later ones move up."""
-        chosen = np.unique(_indices(columns))
-        highs.require(self._highs.deleteCols(len(chosen), chosen), "delete the columns")
-
     def set_bounds(self, columns: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
         chosen, shape = _indices(columns), np.shape(columns)
         status = self._highs.changeColsBounds(len(chosen), chosen, spread(lower, shape), spread(upper, shape))

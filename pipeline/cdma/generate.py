@@ -4,22 +4,18 @@ import math
 from pathlib import Path
 from typing import Any, Literal
 
-import tomli_w
-
 from models.cdma.families import Instance
-from pipeline.exports.files import whole_file
+from pipeline.new_study import write_study_file
 from pipeline.readers.demand import write_demand
 
 
 def write_study(folder: Path | str, instance: Instance, kind: Literal["allocation", "towers"], **model: Any) -> Path:
     """Write the tables and `study.toml`, with further keys of `[model]` as given, and return the study's path."""
-    uplink, path = instance.uplink, Path(folder) / "study.toml"
+    uplink, folder = instance.uplink, Path(folder)
     tables = write_demand(
-        path.parent, uplink.loss_db, uplink.demand.mean, site_xy=instance.tower_xy, point_xy=instance.market_xy
+        folder, uplink.loss_db, uplink.demand.mean, site_xy=instance.tower_xy, point_xy=instance.market_xy
     )
     keys = {"revenue": float(uplink.revenue[0]), "sir_min": uplink.sir_min}
     if math.isfinite(uplink.max_loss_db):
         keys["reach_db"] = uplink.max_loss_db
-    with whole_file(path) as partial:
-        partial.write_text(tomli_w.dumps({"kind": kind, **tables, "model": keys | model}), encoding="utf-8")
-    return path
+    return write_study_file(folder, kind, "A generated network.", {**tables, "model": keys | model})

@@ -62,10 +62,6 @@ def uplink_inputs(tables: DemandMap, model: UplinkSettings, cv: float | None) ->
     return UplinkInputs(tables, uplink, notes, warnings)
 
 
-def position_columns(xy: Floats | None) -> dict[str, Floats]:
-    return {} if xy is None else {"x_m": xy[:, 0], "y_m": xy[:, 1]}
-
-
 def _variability(tables: DemandMap, mean: Floats, default: float) -> Floats:
     own = tables.point_values["cv"]
     excessive = np.isnan(own) & (tables.deviation > MOST_CV * mean)

@@ -10,9 +10,16 @@ import pandas as pd
 
 from pipeline.exports.files import whole_file
 from pipeline.exports.formulas import guard, unguard
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
+REMEDY = "Restore the file, or run the study again."
 _FLAGS = {"True": True, "False": False}
+
+
+def xy_columns(xy: Floats | None) -> dict[str, Floats]:
+    """Return a table's position columns, or none where the inputs have no positions."""
+    return {} if xy is None else {"x_m": xy[:, 0], "y_m": xy[:, 1]}
 
 
 def plain_rows(frame: pd.DataFrame) -> list[tuple[Any, ...]]:
@@ -60,19 +67,18 @@ def _restored(fields: Sequence[str], is_text: bool) -> pd.Series:
 
 def read_csv(path: Path, text: Collection[str] = ()) -> pd.DataFrame:
     """Read a file of `write_csv`. Columns in `text` or ending in `_id` stay text, whatever they look like."""
-    remedy = "Restore the file, or run the study again."
     try:
         with path.open(encoding="utf-8-sig", newline="") as file:
             rows = [row for row in csv.reader(file) if row]
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror}. {remedy}") from error
+        raise InputError(f"{path}: {error.strerror}. {REMEDY}") from error
     except (UnicodeError, csv.Error) as error:
-        raise InputError(f"{path} is damaged ({error}). {remedy}") from error
+        raise InputError(f"{path} is damaged ({error}). {REMEDY}") from error
     if not rows:
-        raise InputError(f"{path} is empty. {remedy}")
+        raise InputError(f"{path} is empty. {REMEDY}")
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
-            raise InputError(f"{path}, row {number}: {len(row)} fields under {len(rows[0])} headers. {remedy}")
+            raise InputError(f"{path}, row {number}: {len(row)} fields under {len(rows[0])} headers. {REMEDY}")
     columns = {unguard(name): fields for name, *fields in zip(*rows, strict=True) if name}
     return pd.DataFrame(
         {name: _restored(fields, name in text or name.endswith("_id")) for name, fields in columns.items()}

@@ -10,11 +10,11 @@ import numpy as np
 from models.cdma.demand import Floats
 from models.cdma.evaluate import evaluate, proved_bound
 from models.solving import relative_gap
-from pipeline.cdma.stored import agrees, read_stored
 from pipeline.kind import Verification
 from pipeline.node_yield.network import NodeUplinks, PlannedNetwork
 from pipeline.node_yield.settings import NodeYieldSettings
 from pipeline.node_yield.step import CHANNELS_FILE, FORMAT_VERSION
+from pipeline.runs.stored import agrees, read_stored
 from scenarios.errors import InputError
 
 

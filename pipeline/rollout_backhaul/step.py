@@ -9,7 +9,7 @@ import pandas as pd
 
 from models.backhaul.multistage.hops import candidate_hops
 from models.solving import Deadline
-from pipeline.kind import RunContext
+from pipeline.kind import RunContext, status_of
 from pipeline.readers.problems import counted, listed
 from pipeline.rollout_backhaul import tables as names
 from pipeline.rollout_backhaul.network import gather_points, hop_problem, hub_sites, hubs_are_chosen
@@ -43,7 +43,7 @@ def plan_backhaul(
 
     cost, unconnected = best.evaluation.expected_cost, tables[names.UNCONNECTED]
     details = {
-        "status": "optimal" if best.gap <= section.gap + 1e-9 else "feasible",
+        "status": status_of(best.gap, section.gap),
         "method": section.method,
         "seconds": time.monotonic() - began,
         "expected_cost": cost,

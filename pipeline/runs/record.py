@@ -145,12 +145,16 @@ class StoredRun:
         return None
 
 
+def read_summary(folder: Path) -> dict[str, Any]:
+    return read_json(folder / SUMMARY, FORMAT_VERSION)
+
+
 def open_run(folder: Path | str) -> StoredRun:
     folder = Path(folder).resolve()
     settle(folder)
     if not (folder / SUMMARY).exists() and (folder / UNFINISHED).is_dir():
         raise InputError(f"The run in {folder} has not finished. Run its command again with --resume.")
-    return StoredRun(folder, read_json(folder / SUMMARY, FORMAT_VERSION), read_record(folder))
+    return StoredRun(folder, read_summary(folder), read_record(folder))
 
 
 def _put(data: Any, place: list[str | int], value: str) -> None:

@@ -8,9 +8,9 @@ from models.solving import relative_gap
 from pipeline.kind import Verification, kind_module
 from pipeline.runs.folder import SUMMARY, UNFINISHED, has_checkpoint
 from pipeline.runs.record import open_run, read_record
+from pipeline.runs.stored import RELATIVE_TOLERANCE
 from scenarios.errors import InputError
 
-RELATIVE_TOLERANCE = 1e-6
 ABSOLUTE_TOLERANCE = 1e-6
 
 

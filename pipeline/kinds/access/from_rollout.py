@@ -8,10 +8,10 @@ import pandas as pd
 
 from models.access.problem import Floats, Ints
 from pipeline.exports.tables import write_csv
-from pipeline.kinds.access.writing import claim_folder, write_study_file
 from pipeline.kinds.rollout.earlier import EarlierRun
 from pipeline.kinds.rollout.inputs import read_inputs
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.new_study import claim_folder, write_study_file
 from pipeline.readers.limits import MAX_PAIRS, check_count
 from pipeline.rollout_solve.instance import load_instance
 from pipeline.runs.record import open_run
@@ -105,4 +105,6 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
         "model": {"gamma": 8, "deviation_share": DEVIATION_SHARE},
         "solve": {"gap": 0.01},
     }
-    return write_study_file(folder, f"Node {node} of a roll-out. Gamma and the deviations are placeholders.", sections)
+    return write_study_file(
+        folder, "access", f"Node {node} of a roll-out. Gamma and the deviations are placeholders.", sections
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from models.access.generate import generate_network
-from pipeline.kinds.access.writing import claim_folder, write_study_file
+from pipeline.new_study import claim_folder, run_generator, write_study_file
 from pipeline.readers.demand import write_demand
 from pipeline.readers.limits import MAX_PAIRS, check_count
 from scenarios.errors import InputError
@@ -23,7 +23,7 @@ def write_study(folder: Path, sites: int, points: int, seed: int = 0, extra_loss
     tables = write_demand(
         folder, network.loss_db, network.demand, None, network.deviation, network.site_xy, network.point_xy
     )
-    return write_study_file(folder, f"A generated network, seed {seed}.", {**tables, "model": {"gamma": 8}})
+    return write_study_file(folder, "access", f"A generated network, seed {seed}.", {**tables, "model": {"gamma": 8}})
 
 
 def main() -> int:
@@ -33,13 +33,8 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--extra-loss-db", type=float, default=0.0, help="More loss on every link, for smaller cells")
-    arguments = parser.parse_args()
-    try:
-        print(write_study(arguments.folder, arguments.sites, arguments.points, arguments.seed, arguments.extra_loss_db))
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return error.exit_status
-    return 0
+    given = parser.parse_args()
+    return run_generator(lambda: write_study(given.folder, given.sites, given.points, given.seed, given.extra_loss_db))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The steps of an access study."""
 
 from models.solving import Deadline, relative_gap
-from pipeline.kind import Outcome, RunContext
+from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.access.inputs import checked_inputs
 from pipeline.kinds.access.study import AccessStudy
 
@@ -20,7 +20,7 @@ def run(study: AccessStudy, context: RunContext) -> Outcome:
     swept, compared = variants.sweep(study, inputs, planned, context), variants.compare(study, inputs, context)
     details, gap = summary.details(inputs, planned, protection), relative_gap(result.objective, result.bound)
     return Outcome(
-        status="optimal" if gap is not None and gap <= study.solve.gap + 1e-6 else "feasible",
+        status=status_of(gap, study.solve.gap),
         method=result.method,
         objective=result.objective,
         bound=result.bound,

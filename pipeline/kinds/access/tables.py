@@ -6,16 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from models.access.problem import UNSERVED, Floats, Ints, Plan
+from models.access.problem import UNSERVED, Ints, Plan
 from models.access.robustness import Distribution, Protection
 from models.access.solve import AccessResult
 from models.access.unserved import reasons_unserved
+from pipeline.exports.tables import xy_columns
 from pipeline.kinds.access import files
 from pipeline.kinds.access.inputs import AccessInputs
-
-
-def _position(xy: Floats | None) -> dict[str, Floats]:
-    return {} if xy is None else {"x_m": xy[:, 0], "y_m": xy[:, 1]}
 
 
 def _server_ids(inputs: AccessInputs, server: Ints) -> list[str]:
@@ -57,12 +54,12 @@ def plan_tables(
             "sinr_db": 10 * np.log10(evaluation.sinr),
             "bits_per_hz": np.where(served, problem.table.efficiency[evaluation.level], np.nan),
             "reason": reasons_unserved(problem, plan),
-            **_position(tables.point_xy),
+            **xy_columns(tables.point_xy),
         }
     )
     snapshots = pd.DataFrame({f"highest_load_{name}": measured.highest_load for name, measured in protection.items()})
     return {
-        files.PLAN: pd.DataFrame(sites | _position(tables.site_xy)),
+        files.PLAN: pd.DataFrame(sites | xy_columns(tables.site_xy)),
         files.ASSIGNMENT: points,
         files.UNSERVED_POINTS: points[~served].drop(columns=["site_id", "sinr_db", "bits_per_hz"]),
         files.SNAPSHOTS: snapshots.rename_axis("snapshot").reset_index(),

@@ -10,12 +10,12 @@ import pandas as pd
 
 from models.access.evaluate import Evaluation, Violation, evaluate
 from models.access.problem import UNSERVED, AccessProblem, Flags, Ints, Plan
-from pipeline.cdma.stored import REMEDY, agrees, read_by_id, read_stored
+from pipeline.exports.tables import REMEDY
 from pipeline.kind import Verification
 from pipeline.kinds.access import files
 from pipeline.kinds.access.inputs import AccessInputs, read_inputs, under_treatment
 from pipeline.kinds.access.study import AccessStudy
-from pipeline.runs.record import open_run
+from pipeline.runs.stored import agrees, beaten_bound, read_by_id, read_stored
 from scenarios.errors import InputError
 
 LOADS = ("load", "worst_load", "true_load")
@@ -60,18 +60,15 @@ def _in_words(inputs: AccessInputs, violation: Violation) -> str:
 
 
 def _misstated(inputs: AccessInputs, folder: Path, plan: Plan, evaluation: Evaluation) -> list[str]:
-    tables, summary = inputs.tables, open_run(folder).summary
+    tables = inputs.tables
     sites = read_by_id(folder / files.PLAN, "site_id", tables.site_id, LOADS)
     points = read_by_id(folder / files.ASSIGNMENT, "point_id", tables.point_id, ["sinr_db"])
     unserved = sorted(tables.point_id[point] for point in np.flatnonzero(plan.server == UNSERVED))
-    bound = summary.get("bound")
     findings = {
         **{f"{files.PLAN} misstates {name}.": agrees(sites[name], getattr(evaluation, name)) for name in LOADS},
         f"{files.ASSIGNMENT} misstates sinr_db.": agrees(10 ** (points["sinr_db"] / 10), evaluation.sinr),
         f"{files.UNSERVED_POINTS} does not list the unserved points.": unserved
         == sorted(read_stored(folder / files.UNSERVED_POINTS, [], ["point_id"])["point_id"]),
-        f"summary.json gives the bound {bound}, which the plan itself beats.": not isinstance(bound, int | float)
-        or bound <= evaluation.objective * (1 + 1e-9),
     }
     return [message for message, holds in findings.items() if not holds]
 
@@ -104,6 +101,7 @@ def verify(study: AccessStudy, folder: Path) -> Verification:
     evaluation = evaluate(problem, plan)
 
     violations = [_in_words(inputs, violation) for violation in evaluation.violations]
+    violations = violations or beaten_bound(folder, evaluation.objective, "least")
     violations += _misstated(inputs, folder, plan, evaluation)
     signal = "SNR" if study.model.interference == "none" else "true SINR"
     checked = [

@@ -9,11 +9,12 @@ from models.cdma.allocation.solve import AllocationResult, allocate, allocate_fo
 from models.cdma.demand import Floats
 from models.cdma.evaluate import evaluate
 from models.solving import Deadline
-from pipeline.cdma.inputs import UplinkInputs, position_columns
-from pipeline.cdma.wording import proof
-from pipeline.kind import Outcome, RunContext, Status
+from pipeline.cdma.inputs import UplinkInputs
+from pipeline.exports.tables import xy_columns
+from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.wording import proof
 
 NEWTON_GAP = 1e-9
 """Prices settle later than revenue does, and Newton's last digits cost little."""
@@ -41,7 +42,7 @@ def run(study: AllocationStudy, context: RunContext) -> Outcome:
         "deterministic": None if for_mean is None else _deterministic(inputs, result, for_mean),
     }
     tables = {"allocation.csv": _points(inputs, result, for_mean), "towers.csv": _towers(inputs, result)}
-    status: Status = "optimal" if result.gap is not None and result.gap <= max(gap, NEWTON_GAP) else "feasible"
+    status = status_of(result.gap, gap)
     headline = _headline(inputs, result, details["deterministic"])
     return Outcome(status, method, result.objective, result.bound, headline, details, tables)
 
@@ -69,7 +70,7 @@ def _points(inputs: UplinkInputs, result: AllocationResult, for_mean: Floats | N
             "expected_sales": evaluation.sales,
             "expected_revenue": uplink.revenue * evaluation.sales,
             "deterministic_channels": np.nan if for_mean is None else for_mean,
-            **position_columns(tables.point_xy),
+            **xy_columns(tables.point_xy),
         }
     )
 
@@ -82,7 +83,7 @@ def _towers(inputs: UplinkInputs, result: AllocationResult) -> pd.DataFrame:
             "price": result.tower_price,
             "load": result.evaluation.load / inputs.uplink.capacity,
             "channels": np.bincount(server + 1, result.channels, len(tables.site_id) + 1)[1:],
-            **position_columns(tables.site_xy),
+            **xy_columns(tables.site_xy),
         }
     )
 

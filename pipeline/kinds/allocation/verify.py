@@ -3,11 +3,12 @@
 from pathlib import Path
 
 from models.cdma.evaluate import evaluate, proved_bound
-from pipeline.cdma.stored import agrees, misnamed_servers, read_by_id
+from pipeline.cdma.servers import misnamed_servers
 from pipeline.kind import Verification
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
-from pipeline.runs.record import open_run
+from pipeline.runs.record import read_summary
+from pipeline.runs.stored import agrees, read_by_id
 
 
 def verify(study: AllocationStudy, folder: Path) -> Verification:
@@ -23,7 +24,7 @@ def verify(study: AllocationStudy, folder: Path) -> Verification:
     ]
     violations += [f"Point {point_id[point]} has channels that no tower can carry." for point in found.misallocated]
     violations += misnamed_servers(points, site_id, found.server)
-    stated, bound = open_run(folder).summary.get("bound"), proved_bound(inputs.uplink, towers["price"].to_numpy(float))
+    stated, bound = read_summary(folder).get("bound"), proved_bound(inputs.uplink, towers["price"].to_numpy(float))
     if not isinstance(stated, int | float) or not agrees(stated, bound):
         violations.append(f"summary.json gives the bound {stated}, but the prices in towers.csv prove {bound}.")
     checked = [

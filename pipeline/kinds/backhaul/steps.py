@@ -14,7 +14,7 @@ from models.backhaul.problem import OFF
 from models.backhaul.result import Result
 from models.backhaul.solve import Search, solve_design
 from models.solving import Deadline, Progress
-from pipeline.kind import Outcome, RunContext, Status
+from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.backhaul import tables as names
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
@@ -71,7 +71,7 @@ def run(study: BackhaulStudy, context: RunContext) -> Outcome:
     if study.frontier:
         tables |= context.step("frontier", _frontier, study, inputs, joint, search, result)
         headline.append(_frontier_line(tables[names.FRONTIER]))
-    status: Status = "optimal" if result.within(settings.gap) else "feasible"
+    status = status_of(result.gap, settings.gap)
     return Outcome(status, settings.method, evaluation.objective, result.bound, headline, details, tables)
 
 

@@ -1,6 +1,5 @@
 """Recompute a backhaul run's flows, cost and reliability from its tables and the study's inputs."""
 
-import json
 import math
 from dataclasses import replace
 from pathlib import Path
@@ -16,7 +15,8 @@ from pipeline.kind import Verification
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.kinds.backhaul.tables import FLOWS, FRONTIER, FRONTIER_FLOWS, FRONTIER_LINKS, LINKS
-from pipeline.microwave.stored import differing, lookup, read_stored
+from pipeline.runs.record import read_summary
+from pipeline.runs.stored import Aim, agrees, beaten_bound, lookup, read_stored
 
 ARC = ["link_id", "source_id"]
 LINK_NUMBERS = ["bandwidth_mhz", "load_mbps", "availability"]
@@ -25,14 +25,16 @@ LINK_NUMBERS = ["bandwidth_mhz", "load_mbps", "availability"]
 def verify(study: BackhaulStudy, folder: Path) -> Verification:
     inputs = read_inputs(study)
     states = joint_model(study, inputs).states
-    summary = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
-    links = read_stored(folder / LINKS, ARC, LINK_NUMBERS)
-    flows = read_stored(folder / FLOWS, ["origin_id", *ARC], ["flow_mbps"])
+    summary = read_summary(folder)
+    links = read_stored(folder / LINKS, LINK_NUMBERS, text=ARC)
+    flows = read_stored(folder / FLOWS, ["flow_mbps"], text=["origin_id", *ARC])
     carried = float(summary.get("carried", 1.0))
     found = _evaluate(inputs, inputs.goal, states, (links, folder / LINKS), (flows, folder / FLOWS), carried)
 
     violations = [f"In the design, {violation}." for violation in found.violations]
-    if differing(
+    aim: Aim = "least" if study.model.objective == "cost" else "most"
+    violations = violations or beaten_bound(folder, found.objective, aim)
+    if not agrees(
         [summary.get("cost", math.nan), 1 - summary.get("reliability", math.nan)], [found.cost, 1 - found.reliability]
     ):
         violations.append(f"The summary does not state the cost, {found.cost:g}, and reliability, {found.reliability}.")
@@ -42,8 +44,8 @@ def verify(study: BackhaulStudy, folder: Path) -> Verification:
         "the reliability " + ("of independent links, exactly" if states is None else "on the run's fade states"),
     ]
     if study.frontier:
-        points = read_stored(folder / FRONTIER, [], ["budget", "cost", "log_reliability", "bound"])
-        if differing(points["budget"], study.frontier.all_budgets):
+        points = read_stored(folder / FRONTIER, ["budget", "cost", "log_reliability", "bound"])
+        if not agrees(points["budget"], study.frontier.all_budgets):
             violations.append(f"{FRONTIER} does not have the study's budgets.")
         points = points.dropna(subset="cost")
         violations += _frontier_faults(inputs, states, points, folder) if len(points) else []
@@ -55,15 +57,15 @@ def _frontier_faults(
     inputs: BackhaulInputs, states: FadeStates | None, points: pd.DataFrame, folder: Path
 ) -> list[str]:
     paths = folder / FRONTIER_LINKS, folder / FRONTIER_FLOWS
-    links = read_stored(paths[0], ARC, ["budget", *LINK_NUMBERS])
-    flows = read_stored(paths[1], ["origin_id", *ARC], ["budget", "flow_mbps"])
+    links = read_stored(paths[0], ["budget", *LINK_NUMBERS], text=ARC)
+    flows = read_stored(paths[1], ["budget", "flow_mbps"], text=["origin_id", *ARC])
     faults = []
     for budget, cost, log_reliability, bound in points[["budget", "cost", "log_reliability", "bound"]].to_numpy():
         goal = Goal("reliability", link_reliability=inputs.goal.link_reliability, budget=budget)
         own_links, own_flows = links[links["budget"] == budget], flows[flows["budget"] == budget]
         found = _evaluate(inputs, goal, states, (own_links, paths[0]), (own_flows, paths[1]), 1.0)
         broken = list(found.violations)
-        if differing([cost, log_reliability], [found.cost, found.objective]) or bound < found.objective * (1 + 1e-5):
+        if not agrees([cost, log_reliability], [found.cost, found.objective]) or bound < found.objective * (1 + 1e-5):
             broken.append(f"{FRONTIER} does not fit the design")
         faults += [f"At the frontier's budget of {budget:g}, {fault}." for fault in broken]
     return faults
@@ -91,6 +93,6 @@ def _evaluate(
     np.add.at(flow, (origin, arcs(*flows)), flows[0]["flow_mbps"].to_numpy())
     found = evaluate(problem, Design(channel, flow, carried), goal, states, node_id)
     stated = np.concatenate([links[0]["load_mbps"], 1 - links[0]["availability"]])
-    if differing(stated, np.concatenate([found.load_mbps[listed], 1 - found.availability[listed]])):
+    if not agrees(stated, np.concatenate([found.load_mbps[listed], 1 - found.availability[listed]])):
         return replace(found, violations=(*found.violations, f"{links[1].name} misstates a load or an availability"))
     return found

@@ -5,9 +5,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-import tomli_w
-
 from models.power.generate import BURST_PROFILES, CHANNEL_MHZ, KBPS_PER_REVENUE, paper_network
+from pipeline.new_study import claim_folder, run_generator, write_study_file
 from pipeline.readers.demand import write_demand
 from scenarios.errors import InputError
 
@@ -16,8 +15,7 @@ def write_study(folder: Path, name: str, seed: int = 0) -> Path:
     """Write the tables and the study file into a new or empty folder, and return the study file."""
     if seed < 0:
         raise InputError(f"The seed {seed} is negative. Give 0 or more.")
-    if folder.exists() and (folder.is_file() or any(folder.iterdir())):
-        raise InputError(f"{folder} is in use. Choose a new or empty folder.")
+    claim_folder(folder)
     network = paper_network(name, seed)
     problem = network.problem
     model: dict[str, Any] = {"levels_dbm": problem.levels_dbm.tolist(), "noise_dbm": problem.noise_dbm}
@@ -37,9 +35,9 @@ def write_study(folder: Path, name: str, seed: int = 0) -> Path:
         point_xy=network.receiver_xy,
         site_values=None if problem.max_power_dbm is None else {"max_power_dbm": problem.max_power_dbm},
     )
-    path = folder / "study.toml"
-    path.write_text(tomli_w.dumps({"kind": "power", **tables, "model": model}), encoding="utf-8")
-    return path
+    return write_study_file(
+        folder, "power", f"A generated network like {name}, seed {seed}.", {**tables, "model": model}
+    )
 
 
 def main() -> int:
@@ -47,13 +45,8 @@ def main() -> int:
     parser.add_argument("name", help="S1 to S7, R1 to R4, Q1 to Q4, or DVB1 to DVB9")
     parser.add_argument("folder", type=Path)
     parser.add_argument("--seed", type=int, default=0)
-    arguments = parser.parse_args()
-    try:
-        print(write_study(arguments.folder, arguments.name, arguments.seed))
-    except InputError as error:
-        print(error, file=sys.stderr)
-        return error.exit_status
-    return 0
+    given = parser.parse_args()
+    return run_generator(lambda: write_study(given.folder, given.name, given.seed))
 
 
 if __name__ == "__main__":

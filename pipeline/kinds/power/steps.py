@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from models.solving import Deadline, relative_gap
-from pipeline.cdma.wording import proof
-from pipeline.kind import Outcome, RunContext
+from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.power import tables
 from pipeline.kinds.power.inputs import PowerInputs, checked_inputs
 from pipeline.kinds.power.study import PowerSolve, PowerStudy
 from pipeline.readers.problems import counted
+from pipeline.wording import proof
 
 if TYPE_CHECKING:
     from models.power.solve import PowerResult
@@ -82,7 +82,7 @@ def run(study: PowerStudy, context: RunContext) -> Outcome:
         context.warn("No plan that covers anything was found. Raise solve.time_limit, or use the method 'wplan'.")
     gap = relative_gap(objective, result.bound)
     return Outcome(
-        status="optimal" if gap is not None and gap <= study.solve.gap + 1e-9 else "feasible",
+        status=status_of(gap, study.solve.gap),
         method=study.solve.method,
         objective=objective,
         bound=result.bound,

@@ -7,7 +7,7 @@ import pandas as pd
 
 from models.power.evaluate import best_sir_db
 from models.power.problem import Flags, Floats, Ints, PowerProblem
-from pipeline.cdma.inputs import position_columns
+from pipeline.exports.tables import xy_columns
 from pipeline.kinds.power.inputs import PowerInputs
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ def transmitter_table(inputs: PowerInputs, result: "PowerResult") -> pd.DataFram
             "points": np.bincount(row, minlength=len(site)),
             "revenue": np.bincount(row, problem.revenue[covered], len(site)),
             "load": np.nan if problem.load is None else result.coverage.channel_load[frequency, site],
-            **{name: values[site] for name, values in position_columns(inputs.tables.site_xy).items()},
+            **{name: values[site] for name, values in xy_columns(inputs.tables.site_xy).items()},
         }
     )
 
@@ -67,6 +67,6 @@ def coverage_table(inputs: PowerInputs, result: "PowerResult") -> pd.DataFrame:
             "revenue": problem.revenue,
             "claimed": result.claimed_coverage.claimed,
             "coverage_error": result.claimed_coverage.errors,
-            **position_columns(inputs.tables.point_xy),
+            **xy_columns(inputs.tables.point_xy),
         }
     )

@@ -6,12 +6,12 @@ import numpy as np
 
 from models.power.evaluate import evaluate
 from models.power.problem import UNSERVED, Floats, PowerPlan
-from pipeline.cdma.stored import REMEDY, read_by_id, read_stored
+from pipeline.exports.tables import REMEDY
 from pipeline.kind import Verification
 from pipeline.kinds.power.inputs import PowerInputs, read_inputs
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.kinds.power.tables import COVERAGE, TRANSMITTERS
-from pipeline.runs.record import open_run
+from pipeline.runs.stored import beaten_bound, read_by_id, read_stored
 from scenarios.errors import InputError
 
 DB_TOLERANCE = 1e-6
@@ -81,9 +81,7 @@ def verify(study: PowerStudy, folder: Path) -> Verification:
         f"Site {site_id[site]} fills frequency {frequency + 1} to {coverage.channel_load[frequency, site]:.2%}."
         for frequency, site in np.argwhere(coverage.overloaded)
     ]
-    bound = open_run(folder).summary.get("bound")
-    if isinstance(bound, int | float) and bound < coverage.revenue * (1 - 1e-9):
-        violations.append(f"summary.json gives the bound {bound}, which the plan itself exceeds.")
+    violations += beaten_bound(folder, coverage.revenue, "most")
     checked = [
         f"the powers of {len(site_id)} sites, against those allowed",
         f"the SIR of {coverage.claimed.sum()} claimed points, from the path losses",

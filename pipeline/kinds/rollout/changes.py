@@ -13,9 +13,9 @@ from models.rollout.result import RolloutResult
 from pipeline.kinds.rollout.earlier import MONEY_COLUMNS, CarriedPlan, EarlierRun
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.kinds.rollout.wording import money
 from pipeline.readers.problems import counted, listed
 from pipeline.runs.record import describe_run, differences
+from pipeline.wording import money
 from scenarios.tree import ScenarioTree
 
 NOT_ABOUT_THE_PROBLEM = ("solve.", "analysis.", "horizon.", "node_yield.", "backhaul", "traffic.history.mb_per_unit")

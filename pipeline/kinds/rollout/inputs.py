@@ -20,7 +20,6 @@ from pipeline.kinds.rollout.radio import (
     radio_warnings,
 )
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.kinds.rollout.wording import money
 from pipeline.readers.city import read_city
 from pipeline.readers.city_types import City
 from pipeline.readers.columns import Column
@@ -30,6 +29,7 @@ from pipeline.readers.sites import SITE_ID_SPELLINGS
 from pipeline.readers.table import read_table
 from pipeline.rollout_backhaul.inputs import describe_backhaul
 from pipeline.traffic.step import Scenarios, make_scenarios
+from pipeline.wording import money
 from scenarios.errors import InputError
 
 Number = TypeVar("Number", int, float)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -11,15 +11,18 @@ from models.rollout.evaluate import tail_mean
 from models.rollout.problem import Flags, RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import relative_gap
-from pipeline.kind import Outcome, RunContext
-from pipeline.kinds.rollout.wording import money
+from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.readers.problems import counted, listed
 from pipeline.rollout_solve.instance import save_instance
 from pipeline.rollout_solve.settings import RolloutSolveSettings
 from pipeline.rollout_solve.solve import solve_rollout
+from pipeline.wording import money
+
+if TYPE_CHECKING:
+    from pipeline.kinds.rollout.prepared import PreparedStudy
+    from pipeline.kinds.rollout.study import RolloutStudy
 
 INSTANCE = "instance.npz"
-GAP_TOLERANCE = 1e-9
 
 
 def store_and_solve(
@@ -70,7 +73,7 @@ def plan_outcome(
         f"{counted(len(values), 'scenario')}. The probability of a loss is {plan['loss_probability']:.0%}.",
     ]
     return Outcome(
-        status="optimal" if gap is not None and gap <= settings.gap + GAP_TOLERANCE else "feasible",
+        status=status_of(gap, settings.gap),
         method=settings.method,
         objective=result.objective,
         bound=result.bound if np.isfinite(result.bound) else None,
@@ -102,3 +105,21 @@ def extended(
         tables={**outcome.tables, **tables},
         headline=[*outcome.headline, *headline],
     )
+
+
+def with_analysis(
+    outcome: Outcome,
+    problem: RolloutProblem,
+    result: RolloutResult,
+    study: "RolloutStudy | PreparedStudy",
+    context: RunContext,
+    **traffic: Any,
+) -> Outcome:
+    """Run the analysis if the study asks for it. `traffic` is the scenarios and the market, where they are known."""
+    if not study.analysis.enabled or context.stop.is_set():
+        return outcome
+    from pipeline.analysis.step import analyse_rollout
+
+    keys = {"seed": study.solve.seed, "solve_time_limit": study.solve.time_limit, **traffic}
+    found = context.step("analysis", analyse_rollout, problem, result, study.analysis, context, **keys)
+    return extended(outcome, {"analysis": found.summary}, found.tables, found.headline)

@@ -6,14 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from models.rollout.evaluate import Evaluation, evaluate
+from models.rollout.evaluate import evaluate
 from models.rollout.problem import Flags, RolloutProblem
 from pipeline.exports.tables import read_csv
 from pipeline.kind import Verification
 from pipeline.kinds.rollout.plan_tables import node_table, read_plan, summed_from_root
-from pipeline.runs.record import open_run
-
-RELATIVE_TOLERANCE = 1e-6
+from pipeline.runs.stored import RELATIVE_TOLERANCE, beaten_bound
 
 
 def check_plan(problem: RolloutProblem, folder: Path, site_id: Sequence[str]) -> tuple[Flags, Verification]:
@@ -28,7 +26,8 @@ def check_plan(problem: RolloutProblem, folder: Path, site_id: Sequence[str]) ->
     evaluation = evaluate(problem, standing)
     violations += evaluation.violations
     violations += differences(folder / "nodes.csv", node_table(problem, standing, evaluation))
-    violations += _bound_faults(folder, evaluation)
+    if not evaluation.violations:
+        violations += beaten_bound(folder, evaluation.objective, "most")
     checked = [
         f"{builds.sum():,} builds in {problem.node_count:,} nodes: no site is built twice",
         "build limits, capex budgets and the coverage rule in every node",
@@ -53,10 +52,3 @@ def differences(path: Path, expected: pd.DataFrame) -> list[str]:
             node = wrong.argmax()
             faults.append(f"{path.name} gives node {node} the {name} {said[node]:.10g}, but it is {found[node]:.10g}")
     return faults
-
-
-def _bound_faults(folder: Path, evaluation: Evaluation) -> list[str]:
-    bound, value = open_run(folder).summary.get("bound"), evaluation.objective
-    if isinstance(bound, int | float) and not evaluation.violations and bound < value - RELATIVE_TOLERANCE * abs(value):
-        return [f"the bound {bound:.10g} is below the plan's value {value:.10g}"]
-    return []

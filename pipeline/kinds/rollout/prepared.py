@@ -32,7 +32,7 @@ STUDY = PreparedStudy
 def run(study: PreparedStudy, context: RunContext) -> Outcome:
     from models.rollout.presolve import presolve_table
     from pipeline.kinds.rollout import plan_tables
-    from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve
+    from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve, with_analysis
 
     problem = context.step("read instance", _problem, study)
     site_id = _site_ids(problem)
@@ -49,21 +49,7 @@ def run(study: PreparedStudy, context: RunContext) -> Outcome:
             "sites.csv": plan_tables.site_table(problem, result.standing, site_id),
         },
     )
-    if study.analysis.enabled and not context.stop.is_set():
-        from pipeline.analysis.step import analyse_rollout
-
-        found = context.step(
-            "analysis",
-            analyse_rollout,
-            problem,
-            result,
-            study.analysis,
-            context,
-            seed=study.solve.seed,
-            solve_time_limit=study.solve.time_limit,
-        )
-        outcome = extended(outcome, {"analysis": found.summary}, found.tables, found.headline)
-    return outcome
+    return with_analysis(outcome, problem, result, study, context)
 
 
 def verify(study: PreparedStudy, folder: Path) -> Verification:

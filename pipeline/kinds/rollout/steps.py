@@ -4,7 +4,7 @@ from models.rollout.presolve import presolve_table
 from models.rollout.result import RolloutResult
 from pipeline.kind import Outcome, RunContext
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
-from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve
+from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve, with_analysis
 from pipeline.kinds.rollout.outputs import write_outputs
 from pipeline.kinds.rollout.preparation import Preparation, prepare
 from pipeline.kinds.rollout.study import RolloutStudy
@@ -50,20 +50,4 @@ def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, 
         links = context.step("backhaul", plan_backhaul, study.backhaul, planned, study.solve, context)
         outcome = extended(outcome, {"backhaul": links.details}, links.tables, links.headline)
 
-    if study.analysis.enabled and not context.stop.is_set():
-        from pipeline.analysis.step import analyse_rollout
-
-        found = context.step(
-            "analysis",
-            analyse_rollout,
-            problem,
-            result,
-            study.analysis,
-            context,
-            scenarios=inputs.scenarios,
-            market=prepared.market,
-            seed=study.solve.seed,
-            solve_time_limit=study.solve.time_limit,
-        )
-        outcome = extended(outcome, {"analysis": found.summary}, found.tables, found.headline)
-    return outcome
+    return with_analysis(outcome, problem, result, study, context, scenarios=inputs.scenarios, market=prepared.market)

@@ -14,13 +14,14 @@ from models.rollout.problem import COVERAGE_TOLERANCE, Flags, Floats
 from pipeline.kind import Verification
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
 from pipeline.kinds.rollout.outcome import INSTANCE
-from pipeline.kinds.rollout.plan_checks import RELATIVE_TOLERANCE, check_plan, differences
+from pipeline.kinds.rollout.plan_checks import check_plan, differences
 from pipeline.kinds.rollout.preparation import Preparation, prepare
 from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.rollout_solve.checkpoint import verify_checkpoint
 from pipeline.rollout_solve.instance import load_instance
 from pipeline.runs.context import DirectContext
-from pipeline.runs.record import open_run
+from pipeline.runs.record import read_summary
+from pipeline.runs.stored import RELATIVE_TOLERANCE
 from scenarios.errors import InputError
 
 __all__ = ["verify", "verify_checkpoint"]
@@ -28,7 +29,7 @@ __all__ = ["verify", "verify_checkpoint"]
 
 def verify(study: RolloutStudy, folder: Path) -> Verification:
     """Value plan.csv three ways, which must agree: pixel by pixel, on a fresh problem and on the stored instance."""
-    summary = open_run(folder).summary
+    summary = read_summary(folder)
     prepared = prepare(study, DirectContext(folder), _day_of_reading(summary))
     inputs, problem, tree = prepared.inputs, prepared.problem, prepared.inputs.scenarios.tree
     standing, found = check_plan(problem, folder, inputs.network.site_id)

@@ -6,12 +6,12 @@ import pandas as pd
 from models.cdma.towers.solve import TowerResult, locate_towers
 from models.mip import SolveOptions
 from models.solving import Deadline
-from pipeline.cdma.inputs import position_columns
-from pipeline.cdma.wording import proof
-from pipeline.kind import Outcome, RunContext, Status
+from pipeline.exports.tables import xy_columns
+from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.towers.inputs import TowerInputs, read_inputs
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.readers.problems import counted, listed
+from pipeline.wording import proof
 
 
 def run(study: TowersStudy, context: RunContext) -> Outcome:
@@ -37,7 +37,7 @@ def run(study: TowersStudy, context: RunContext) -> Outcome:
         "plan_phase": result.plan_phase,
         "bound_phase": result.bound_phase,
     }
-    status: Status = "optimal" if result.gap is not None and result.gap <= settings.gap + 1e-8 else "feasible"
+    status = status_of(result.gap, settings.gap)
     headline, tables = _headline(study, result, towers, points), {"towers.csv": towers, "assignment.csv": points}
     return Outcome(status, settings.method, result.objective, result.bound, headline, details, tables)
 
@@ -61,7 +61,7 @@ def _towers(inputs: TowerInputs, result: TowerResult) -> pd.DataFrame:
             "cost": chosen["cost"],
             "load": chosen["load"],
             "channels": chosen["channels"].fillna(0.0),
-            **position_columns(tables.site_xy),
+            **xy_columns(tables.site_xy),
         }
     )
 
@@ -77,7 +77,7 @@ def _points(inputs: TowerInputs, result: TowerResult) -> pd.DataFrame:
             "demand": tables.demand,
             "expected_sales": evaluation.sales,
             "expected_revenue": uplink.revenue * evaluation.sales,
-            **position_columns(tables.point_xy),
+            **xy_columns(tables.point_xy),
         }
     )
 

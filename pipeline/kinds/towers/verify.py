@@ -5,10 +5,11 @@ from pathlib import Path
 import numpy as np
 
 from models.cdma.towers.evaluate import evaluate_plan
-from pipeline.cdma.stored import misnamed_servers, read_by_id
+from pipeline.cdma.servers import misnamed_servers
 from pipeline.kind import Verification
 from pipeline.kinds.towers.inputs import read_inputs
 from pipeline.kinds.towers.study import TowersStudy
+from pipeline.runs.stored import beaten_bound, read_by_id
 
 
 def verify(study: TowersStudy, folder: Path) -> Verification:
@@ -22,6 +23,7 @@ def verify(study: TowersStudy, folder: Path) -> Verification:
     violations = [f"The plan {violation}." for violation in found.violations]
     unavailable = np.setdiff1d(np.flatnonzero(built), inputs.sites)
     violations += [f"The plan uses {site_id[site]}, which is not an existing tower." for site in unavailable]
+    violations = violations or beaten_bound(folder, found.profit, "most")
     violations += misnamed_servers(points, names, found.server)
     checked = [
         f"the SIR limits of {built.sum()} towers, from the path losses",

@@ -27,7 +27,7 @@ def run(folder, rollout, ranks=2, context=None, **keys):
     )
     for name, table in result.tables.items():
         write_csv(table, folder / name)
-    (folder / "summary.json").write_text(json.dumps({"backhaul": result.details}))
+    (folder / "summary.json").write_text(json.dumps({"format_version": 1, "backhaul": result.details}))
     verification = verify_backhaul(section, rollout, folder)
     assert not verification.violations
     assert verification.objective == pytest.approx(result.details["expected_cost"])

@@ -83,6 +83,13 @@ def test_verify_finds_an_overloaded_tower_and_a_broken_budget(tmp_path, capsys):
     assert "SIR limit of tower T" in said and "over the budget" in said and "more than its demand" in said
 
 
+def test_verify_finds_a_bound_that_the_plan_beats(tmp_path, capsys):
+    summary, _ = run(EXAMPLES / "expansion.toml", tmp_path)
+    (tmp_path / "summary.json").write_text(json.dumps(summary | {"bound": summary["objective"] / 2, "gap": 0.5}))
+    assert invoke(["verify", str(tmp_path)]) != 0
+    assert "beats" in "".join(capsys.readouterr())
+
+
 def test_the_guide_generates_the_family_exactly(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/guides/towers.md").read_text(), re.DOTALL)[1], {})
