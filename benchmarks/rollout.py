@@ -22,6 +22,7 @@ FORESITE = Path(sys.executable).with_name("foresite")
 GENERATED = {
     "mandatory-477": "--coverage 0.5 --mandatory-from 0",
     "gate-477": "--coverage 0.5",
+    "gate-60": "--sites 60 --coverage 0.8",
     "fresh-477": "--seed 7",
     "fresh-60": "--sites 60 --seed 7",
     "fresh-12-gate": "--sites 12 --seed 7 --coverage 0.8 --limit 2",
@@ -62,8 +63,8 @@ def cases(seconds: float) -> dict[str, list[Run]]:
         "city": proof("city-60", 0.001, 120) + proof("fresh-60", 0.001, 120),
         "metro": proof("metro-477", 0.005, 600),
         "fresh": proof("fresh-477", 0.01, 600),
-        "coverage": [proof(name, 0.02, 120)[0] for name in ("mandatory-477", "gate-477")],
-        "cold": [Run(name, "cold ph", f"{cold} --set solve.iterations=20") for name in ("metro-477", "fresh-477")],
+        "coverage": [proof(name, 0.02, 120)[0] for name in ("mandatory-477", "gate-477", "gate-60")],
+        "cold": [Run(name, "cold ph", f"{cold} --set solve.iterations=120") for name in ("metro-477", "fresh-477")],
         "ranks": [
             Run("wide-477", f"{ranks} ranks", f"--ranks {ranks} --set solve.bundle_stage=3 --set solve.iterations=4")
             for ranks in (1, 2)

@@ -97,8 +97,10 @@ def compare(study: AccessStudy, inputs: AccessInputs, context: RunContext) -> Va
     if not rows:
         return Variants({}, [])
     columns = ("own_objective", "corrected_objective", "load_corrected_objective", "objective", "bound")
-    lines = ["Treatment     Proposed   Corrected   With load    Returned       Bound  Seconds"] + [
-        f"{row['treatment']:10}{''.join(f'{row[name]:12,.0f}' for name in columns)}{row['seconds']:9.1f}"
+    # The corrected objectives count lost links only, so without the load an overloaded proposal would look sound.
+    lines = ["Treatment   Top load    Proposed   Corrected   With load    Returned       Bound  Seconds"] + [
+        f"{row['treatment']:10}{row['highest_true_load']:10.0%}"
+        f"{''.join(f'{row[name]:12,.0f}' for name in columns)}{row['seconds']:9.1f}"
         for row in rows
     ]
     frames = {
