@@ -27,6 +27,7 @@ GENERATED = {
     "fresh-60": "--sites 60 --seed 7",
     "fresh-12-gate": "--sites 12 --seed 7 --coverage 0.8 --limit 2",
     "wide-477": "--widths 1,2,6,20,60,130,200",
+    "wider-477": "--widths 1,2,6,20,100,300,600",
     "region-4770": "--sites 4770",
 }
 """Arguments of the shared generator."""
@@ -66,7 +67,8 @@ def cases(seconds: float) -> dict[str, list[Run]]:
         "coverage": [proof(name, 0.02, 120)[0] for name in ("mandatory-477", "gate-477", "gate-60")],
         "cold": [Run(name, "cold ph", f"{cold} --set solve.iterations=120") for name in ("metro-477", "fresh-477")],
         "ranks": [
-            Run("wide-477", f"{ranks} ranks", f"--ranks {ranks} --set solve.bundle_stage=3 --set solve.iterations=4")
+            Run(name, f"{ranks} ranks", f"--ranks {ranks} --set solve.bundle_stage=3 --set solve.iterations=10")
+            for name in ("wide-477", "wider-477")
             for ranks in (1, 2)
         ],
         "krakow": proof("krakow.toml", 0.01, 600)[:1],

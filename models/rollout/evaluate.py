@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 
-from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, RolloutProblem
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, Ints, RolloutProblem
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,7 @@ def tail_mean(values: Floats, probability: Floats, tail: float) -> float:
 def evaluate(problem: RolloutProblem, standing: Flags, served: Floats | None = None) -> Evaluation:
     """Evaluate an N x S plan of standing sites. Ranks that share out the nodes pass their joint `served_revenue`."""
     built = problem.built(standing)
-    reach = problem.coverage_sets.matrix(problem.site_count)
-    coverage = np.array([problem.coverage_share[reach @ row > 0].sum() for row in standing])
+    coverage = _coverage(problem, standing)
     operating = coverage >= problem.coverage_required - COVERAGE_TOLERANCE
     revenue = np.where(operating, served_revenue(problem, standing) if served is None else served, 0.0)
     capex, opex = (problem.capex * built).sum(axis=1), (problem.opex * standing).sum(axis=1)
@@ -59,14 +59,27 @@ def evaluate(problem: RolloutProblem, standing: Flags, served: Floats | None = N
     return Evaluation(objective, expected, scenario_value, revenue, capex, opex, coverage, operating, violations)
 
 
+def _coverage(problem: RolloutProblem, standing: Flags) -> Floats:
+    reach, coverage = problem.coverage_sets.matrix(problem.site_count), np.zeros(problem.node_count)
+    block = 32  # Nodes that share one pass over the classes.
+    for first in range(0, problem.node_count, block):
+        covered = reach @ standing[first : first + block].T > 0
+        coverage[first : first + block] = np.einsum("c,cn->n", problem.coverage_share, covered)
+    return coverage
+
+
 def served_revenue(problem: RolloutProblem, standing: Flags) -> Floats:
     """Return each node's revenue before the coverage rule."""
-    sets, total = problem.revenue_sets, np.zeros(problem.node_count)
-    block = 200_000  # Bounds the memory of the per-member arrays.
-    for first in range(0, len(sets), block):
-        pointer = sets.pointer[first : first + block + 1]
-        node, revenue = problem.revenue_node[first : first + block], problem.revenue[first : first + block]
-        stands = standing[np.repeat(node, np.diff(pointer)), sets.sites[pointer[0] : pointer[-1]]]
-        served = np.diff(np.concatenate([[0], np.cumsum(stands)])[pointer - pointer[0]]) > 0
-        total += np.bincount(node[served], revenue[served], problem.node_count)
+    sets, rows = problem.revenue_sets, np.ascontiguousarray(standing, bool).reshape(problem.capex.shape)
+    return _served(problem.revenue, problem.revenue_node, sets.pointer, sets.sites, rows)
+
+
+@njit(cache=True, nogil=True)
+def _served(revenue: Floats, node: Ints, pointer: Ints, sites: Ints, standing: Flags) -> Floats:
+    total = np.zeros(len(standing))
+    for number in range(len(revenue)):
+        for member in range(pointer[number], pointer[number + 1]):
+            if standing[node[number], sites[member]]:
+                total[node[number]] += revenue[number]
+                break
     return total

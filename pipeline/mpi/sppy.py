@@ -49,7 +49,8 @@ def make_hedging(
         hedging.nonleaves = {node.name: node for node in hedging._scenario_tree.nonleaves}
         hedging.scenario_names_to_rank = tree.ranks_by_node(hedging.n_proc)
         hedging._rank_slices = [list(numbers) for numbers in slices]
-        hedging._scenario_slices = [rank for rank, numbers in enumerate(slices) for _ in numbers]
+        rank_of = {number: rank for rank, numbers in enumerate(slices) for number in numbers}
+        hedging._scenario_slices = [rank_of[number] for number in range(len(rank_of))]
         hedging.local_scenario_names = [tree.scenarios[number].name for number in slices[hedging.cylinder_rank]]
 
     exact = type(ph_class.__name__, (ph_class,), {"_calculate_scenario_ranks": calculate_scenario_ranks})

@@ -1,7 +1,7 @@
 """A scenario tree in the form that mpi-sppy expects, made from a parent array. Imports no MPI."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -86,7 +86,7 @@ class HedgingTree:
         """Every rank needs a scenario."""
         return min(wanted, len(self.scenarios))
 
-    def slices(self, size: int) -> list[range]:
+    def slices(self, size: int) -> Sequence[Sequence[int]]:
         """Each rank's scenario numbers, in whole-number arithmetic: mpi-sppy's own rounding can drop the last one."""
         count = len(self.scenarios)
         if not 1 <= size <= count:
@@ -98,10 +98,11 @@ class HedgingTree:
 
     def ranks_by_node(self, size: int) -> dict[str, dict[str, int]]:
         """For each shared node, each of its scenarios' rank among the ranks that hold the node."""
-        first_rank: dict[str, int] = {}
+        holders: dict[str, dict[int, int]] = {}
         table: dict[str, dict[str, int]] = {}
         for rank in range(size):
             for scenario in self.scenarios_of(rank, size):
                 for stage in scenario.stages:
-                    table.setdefault(stage.name, {})[scenario.name] = rank - first_rank.setdefault(stage.name, rank)
+                    places = holders.setdefault(stage.name, {})
+                    table.setdefault(stage.name, {})[scenario.name] = places.setdefault(rank, len(places))
         return table

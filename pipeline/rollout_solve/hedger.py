@@ -2,7 +2,7 @@
 
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -87,10 +87,10 @@ class _Bundle:
 class _DealtTree(HedgingTree):
     """Bundles go to ranks by their work, not by their number."""
 
-    first_bundle: list[int]
+    dealt: list[list[int]]
 
-    def slices(self, size: int) -> list[range]:
-        return [range(self.first_bundle[rank], self.first_bundle[rank + 1]) for rank in range(size)]
+    def slices(self, size: int) -> Sequence[Sequence[int]]:
+        return self.dealt
 
 
 class _Callback(Extension):
@@ -108,7 +108,10 @@ class SppyHedger:
         parent = np.append(-1, np.searchsorted(upper, problem.parent[upper[1:]]))
         probability = np.maximum(problem.probability[upper], 1e-12)  # mpi-sppy divides by it.
         plain = HedgingTree.from_parents(parent, probability / probability[~np.isin(range(len(upper)), parent)].sum())
-        tree = _DealtTree(plain.scenarios, plain.all_nodenames, bundling.first_bundle)
+        number = {int(upper[scenario.leaf]): index for index, scenario in enumerate(plain.scenarios)}
+        # Depth first on every rank, so that all reach their shared nodes' reductions in one order.
+        dealt = [sorted(number[head] for head in bundling.heads_of(rank)) for rank in range(bundling.ranks)]
+        tree = _DealtTree(plain.scenarios, plain.all_nodenames, dealt)
 
         def create(name: str) -> Any:
             scenario, model = tree.scenario(name), pyo.ConcreteModel(name)

@@ -1,6 +1,7 @@
 """One entry for the three methods."""
 
 import shutil
+import time
 from collections.abc import Mapping
 from dataclasses import asdict, replace
 from pathlib import Path
@@ -26,6 +27,8 @@ from pipeline.rollout_solve.instance import Arrays, problem_arrays, save_arrays
 from pipeline.rollout_solve.settings import RolloutSolveSettings
 
 _POLISH_SHARE = 0.2
+_CHECKING_SHARE = 0.03
+"""Of the time, for checking the ranks' plans while they run: each check takes a core from one of them."""
 
 
 def solve_rollout(
@@ -60,6 +63,8 @@ class _Solve:
         self.board.on_change = self._record
         self._record(self.board)
         self.hedging: dict[str, Any] = {"iterations": 0, "objective": None}
+        self._unchecked: Mapping[str, Any] | None = None
+        self._next_check = 0.0
 
     def _record(self, board: Scoreboard) -> None:
         self.checkpoint.save_board(board)
@@ -121,6 +126,7 @@ class _Solve:
             return launch(entry, job, folder, len(held), deadline, launcher, self._receive)
         finally:
             shutil.rmtree(parts, ignore_errors=True)
+            self._check_newest_plan()
 
     def _part(self, held: Flags) -> Arrays:
         problem, rows = self.problem, np.flatnonzero(held[self.problem.revenue_node])
@@ -130,14 +136,22 @@ class _Solve:
         extras = {"held": held, "unreachable": self.reach.unreachable, "best": self.board.standing}
         return problem_arrays(problem) | extras | ({} if self.start is None else {"start": self.start})
 
-    def _receive(self, rank: int, message: Mapping[str, Any]) -> None:
-        if "built" in message:
+    def _check_newest_plan(self) -> None:
+        message, self._unchecked, began = self._unchecked, None, time.monotonic()
+        if message:
             built = np.zeros(self.problem.capex.size, bool)
             built[message["built"]] = True
             self.board.offer_plan(self.problem.standing(built.reshape(self.problem.capex.shape)), message["phase"])
-        elif "bound" in message:
+            self._next_check = began + (time.monotonic() - began) / _CHECKING_SHARE
+
+    def _receive(self, rank: int, message: Mapping[str, Any]) -> None:
+        if "built" in message:
+            self._unchecked = message
+        if time.monotonic() >= self._next_check or "bound" in message:
+            self._check_newest_plan()
+        if "bound" in message:
             self.board.offer_bound(message["bound"], message["phase"])
-        else:
+        elif "iteration" in message:
             history = [*self.hedging.get("history", []), message["iteration"]]
             self.hedging = message["record"] | {"history": history}
             phase = f"hedging iteration {self.hedging['iterations']}"

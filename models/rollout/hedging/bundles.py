@@ -16,7 +16,7 @@ class Bundling:
 
     stage: int
     heads: list[int]
-    """In depth-first order."""
+    """Rank by rank, and depth first within each."""
     first_bundle: list[int]
     """Where each rank's bundles start, and where the last rank's end."""
     owner: list[int]
@@ -52,13 +52,16 @@ def _heads(problem: RolloutProblem, stage: int) -> list[int]:
     return sorted(heads, key=lambda head: problem.path_to(head).tolist())
 
 
-def _deal(work: Floats, ranks: int) -> list[int]:
-    """Cut a row of bundles into runs of about equal work, none of them empty."""
-    middles, first = np.cumsum(work) - work / 2, [0]
-    for rank in range(1, ranks):
-        even = int(np.searchsorted(middles, work.sum() * rank / ranks))
-        first.append(min(max(even, first[-1] + 1), len(work) - ranks + rank))
-    return [*first, len(work)]
+def _deal(work: Floats, ranks: int) -> Ints:
+    """Return each bundle's rank: the heaviest goes first, to the rank with least work.
+
+    Neighbouring bundles have like traffic and so like sizes. Runs of them would give one rank many more nodes.
+    """
+    rank, load = np.zeros(len(work), np.int64), np.zeros(ranks)
+    for bundle in np.argsort(-work, kind="stable"):
+        rank[bundle] = load.argmin()
+        load[rank[bundle]] += work[bundle]
+    return rank
 
 
 def choose_bundling(problem: RolloutProblem, ranks: int, stage: int | None = None) -> Bundling:
@@ -69,11 +72,13 @@ def choose_bundling(problem: RolloutProblem, ranks: int, stage: int | None = Non
     for cut in range(1, last + 1) if stage is None else [min(stage, last)]:
         heads = _heads(problem, cut)
         work = np.array([node_work[bundle_nodes(problem, head)].sum() for head in heads])
-        first = _deal(work, min(ranks, len(heads)))
+        rank = _deal(work, min(ranks, len(heads)))
         # A single bundle would leave nothing to hedge, and too few would leave ranks idle.
         missing = max(0, max(2, ranks) - len(heads))
-        options.append((missing, np.add.reduceat(work, first[:-1]).max(), cut, heads, first))
-    *_, cut, heads, first = min(options)
+        options.append((missing, np.bincount(rank, work).max(), cut, heads, rank))
+    *_, cut, heads, rank = min(options)
+    heads = [heads[bundle] for bundle in np.argsort(rank, kind="stable")]
+    first = [0, *np.cumsum(np.bincount(rank)).tolist()]
 
     unowned = Bundling(cut, heads, first, [])
     held = np.array([unowned.held(problem, rank) for rank in range(unowned.ranks)])

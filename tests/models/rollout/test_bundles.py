@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -17,3 +19,14 @@ def test_every_scenario_is_in_one_bundle_and_every_node_has_an_owner_that_holds_
     assert bundling.ranks <= ranks
     assert sorted(np.concatenate(leaves)) == list(problem.leaves)
     assert all(bundling.held(problem, rank)[node] for node, rank in enumerate(bundling.owner))
+
+
+def test_ranks_share_both_the_heavy_and_the_light_bundles():
+    problem = random_problem(0, sites=10, classes=60, parent=[-1, *[0] * 8])
+    heavy = np.flatnonzero(problem.revenue_node <= 2)
+    sets = problem.revenue_sets.take(heavy)
+    problem = replace(
+        problem, revenue=problem.revenue[heavy], revenue_node=problem.revenue_node[heavy], revenue_sets=sets
+    )
+    bundling = choose_bundling(problem, 2)
+    assert sorted(len({1, 2} & set(bundling.heads_of(rank))) for rank in range(2)) == [1, 1]

@@ -46,3 +46,13 @@ def test_no_scenario_is_dropped_on_any_number_of_ranks():
 def test_probabilities_must_sum_to_one():
     with pytest.raises(ValueError, match=r"sum to 0\.9"):
         HedgingTree.from_parents([-1, 0, 0], [1, 0.5, 0.4])
+
+
+def test_a_node_numbers_its_ranks_without_gaps():
+    class Dealt(HedgingTree):
+        def slices(self, size):
+            return [[0], [2], [1]]
+
+    tree = Dealt.from_parents([-1, 0, 0, 1, 1, 2], [1, 0.5, 0.5, 0.25, 0.25, 0.5])
+    assert tree.ranks_by_node(3)["ROOT_0"] == {"scenario0": 0, "scenario1": 1}
+    assert tree.ranks_by_node(3)["ROOT"] == {"scenario0": 0, "scenario1": 2, "scenario2": 1}
