@@ -109,8 +109,7 @@ class SppyHedger:
         probability = np.maximum(problem.probability[upper], 1e-12)  # mpi-sppy divides by it.
         plain = HedgingTree.from_parents(parent, probability / probability[~np.isin(range(len(upper)), parent)].sum())
         number = {int(upper[scenario.leaf]): index for index, scenario in enumerate(plain.scenarios)}
-        # Depth first on every rank, so that all reach their shared nodes' reductions in one order.
-        dealt = [sorted(number[head] for head in bundling.heads_of(rank)) for rank in range(bundling.ranks)]
+        dealt = [[number[head] for head in heads] for heads in bundling.dealt]
         tree = _DealtTree(plain.scenarios, plain.all_nodenames, dealt)
 
         def create(name: str) -> Any:

@@ -103,7 +103,7 @@ class _Solve:
             finish_by_solver(problem, self.board, self.deadline)
         if settings.polish:
             polish(Share.whole(problem, self.deadline, settings.threads), self.board, settings.seed)
-        layout = {"ranks": bundling.ranks, "bundles": len(bundling.heads), "bundle_stage": bundling.stage}
+        layout = {"ranks": bundling.ranks, "bundles": sum(map(len, bundling.dealt)), "bundle_stage": bundling.stage}
         machines = {"hosts": report.hosts, "peak_memory_mb": report.peak_memory_mb}
         return {"ph": self.hedging | layout | {"nodes_per_rank": [int(nodes.sum()) for nodes in held]} | machines}
 

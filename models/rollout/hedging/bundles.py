@@ -15,19 +15,17 @@ class Bundling:
     """
 
     stage: int
-    heads: list[int]
-    """Rank by rank, and depth first within each."""
-    first_bundle: list[int]
-    """Where each rank's bundles start, and where the last rank's end."""
+    dealt: list[list[int]]
+    """Each rank's heads, depth first, so that all ranks reach their shared nodes' reductions in one order."""
     owner: list[int]
     """The rank that proves and evaluates each node."""
 
     @property
     def ranks(self) -> int:
-        return len(self.first_bundle) - 1
+        return len(self.dealt)
 
     def heads_of(self, rank: int) -> list[int]:
-        return self.heads[self.first_bundle[rank] : self.first_bundle[rank + 1]]
+        return self.dealt[rank]
 
     def held(self, problem: RolloutProblem, rank: int) -> Flags:
         held = np.zeros(problem.node_count, bool)
@@ -77,13 +75,12 @@ def choose_bundling(problem: RolloutProblem, ranks: int, stage: int | None = Non
         missing = max(0, max(2, ranks) - len(heads))
         options.append((missing, np.bincount(rank, work).max(), cut, heads, rank))
     *_, cut, heads, rank = min(options)
-    heads = [heads[bundle] for bundle in np.argsort(rank, kind="stable")]
-    first = [0, *np.cumsum(np.bincount(rank)).tolist()]
+    dealt = [np.array(heads)[rank == number].tolist() for number in range(rank.max() + 1)]
 
-    unowned = Bundling(cut, heads, first, [])
+    unowned = Bundling(cut, dealt, [])
     held = np.array([unowned.held(problem, rank) for rank in range(unowned.ranks)])
     owner, load = np.zeros(problem.node_count, np.int64), np.zeros(unowned.ranks)
     for node in np.argsort(held.sum(axis=0), kind="stable"):
         owner[node] = np.where(held[:, node], load, np.inf).argmin()
         load[owner[node]] += node_work[node]
-    return Bundling(cut, heads, first, owner.tolist())
+    return Bundling(cut, dealt, owner.tolist())

@@ -16,12 +16,13 @@ def test_every_scenario_is_in_one_bundle_and_every_node_has_an_owner_that_holds_
     dealt = [bundling.heads_of(rank) for rank in range(bundling.ranks)]
     leaves = [np.intersect1d(bundle_nodes(problem, head), problem.leaves) for heads in dealt for head in heads]
     assert all(dealt)
+    assert all(heads == sorted(heads, key=lambda head: problem.path_to(head).tolist()) for heads in dealt)
     assert bundling.ranks <= ranks
     assert sorted(np.concatenate(leaves)) == list(problem.leaves)
     assert all(bundling.held(problem, rank)[node] for node, rank in enumerate(bundling.owner))
 
 
-def test_ranks_share_both_the_heavy_and_the_light_bundles():
+def test_heavy_neighbours_go_to_different_ranks():
     problem = random_problem(0, sites=10, classes=60, parent=[-1, *[0] * 8])
     heavy = np.flatnonzero(problem.revenue_node <= 2)
     sets = problem.revenue_sets.take(heavy)
