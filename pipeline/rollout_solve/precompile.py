@@ -12,7 +12,7 @@ from models.solving import Deadline
 
 def precompile() -> None:
     """Solve a ring of three sites, whose relaxation is fractional and so needs every kernel."""
-    pairs = SiteSets(np.array([0, 2, 4, 6]), np.array([0, 1, 1, 2, 0, 2], np.int32))
+    pairs = SiteSets(np.array([0, 2, 4, 6], np.int32), np.array([0, 1, 1, 2, 0, 2], np.int32))
     problem = RolloutProblem(
         parent=np.array([-1]),
         probability=np.ones(1),
