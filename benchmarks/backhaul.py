@@ -18,7 +18,7 @@ from models.backhaul.result import Result
 from models.backhaul.solve import Search, solve_design
 from models.solving import Deadline, Progress
 from pipeline.kinds.backhaul.inputs import read_inputs
-from pipeline.study import study_from_mapping
+from pipeline.study.load import study_from_mapping
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 FORESITE = Path(sys.executable).with_name("foresite")

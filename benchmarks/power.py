@@ -38,7 +38,7 @@ def broadcast(name: str, seconds: float, seed: int) -> None:
     from pipeline.kinds.power.generate import write_study
     from pipeline.kinds.power.verify import verify
     from pipeline.runs.execute import RunOptions, execute
-    from pipeline.study import load_study
+    from pipeline.study.load import load_study
 
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

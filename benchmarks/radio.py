@@ -20,7 +20,7 @@ from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.runs.context import DirectContext
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
-from pipeline.study import load_study, with_overrides
+from pipeline.study.load import load_study, with_overrides
 
 SAMPLED_CELLS = 20
 LEVELS, SAMPLED_LEVELS = 2000, 64

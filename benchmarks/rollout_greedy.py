@@ -12,7 +12,7 @@ import numpy as np
 from models.rollout.classes import revenue_classes
 from models.rollout.evaluate import evaluate
 from models.rollout.problem import Flags, RolloutProblem
-from pipeline.rollout_solve.instance import load_instance
+from pipeline.kinds.rollout.instance import load_instance
 
 
 def greedy_plan(problem: RolloutProblem) -> Flags:

@@ -19,7 +19,7 @@ import psutil
 from pipeline.kinds.rollout.demo import write_demo
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
-from pipeline.study import read_toml, study_from_mapping
+from pipeline.study.load import read_toml, study_from_mapping
 
 ADDRESSES = {"host-a": "192.168.77.1", "host-b": "192.168.77.2"}
 CABLE = "cable"

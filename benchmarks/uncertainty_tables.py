@@ -14,9 +14,9 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline.experiment.grid import UNSET, Trial, plan_trials
-from pipeline.experiment.runs import Experiment, Failure
-from pipeline.experiment.steps import run_experiment, run_in_turn
+from pipeline.multistage.experiment.grid import UNSET, Trial, plan_trials
+from pipeline.multistage.experiment.runs import Experiment, Failure
+from pipeline.multistage.experiment.steps import run_experiment, run_in_turn
 
 KRAKOW = Path(__file__).resolve().parents[2] / "shared/studies/krakow.toml"
 GRID: dict[str, list[Any]] = {

@@ -7,8 +7,8 @@ import time
 from collections.abc import Callable
 
 from models.solving import Progress, relative_gap
-from pipeline.kind import Value
 from pipeline.runs.context import Observer
+from pipeline.runs.kind import Value
 
 LOG_INTERVAL_SECONDS = 5.0
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

@@ -9,11 +9,11 @@ from functools import partial
 from pathlib import Path
 
 from models.solving import Deadline
-from pipeline.cache.fingerprint import library_versions
-from pipeline.home import foresite_home
 from pipeline.mpi.launch import launch
+from pipeline.mpi.processes import PYTHON, child_environment
 from pipeline.mpi.settings import LauncherSettings
-from pipeline.processes import PYTHON, child_environment
+from pipeline.runs.cache.fingerprint import library_versions
+from pipeline.runs.home import foresite_home
 from scenarios.errors import ForesiteError
 
 LEAST_FREE_MB = 500

@@ -14,10 +14,10 @@ from flows.console import tell
 from flows.prefect_setup import LOOPBACK, quieten_terminal
 from flows.signals import stop_on_signals
 from flows.study_flow import publish_summary
-from pipeline.experiment.grid import Trial
-from pipeline.experiment.results import stability_lines
-from pipeline.experiment.runs import Experiment, Failure, run_trial, warm_cache
-from pipeline.experiment.steps import FinishedExperiment, run_experiment
+from pipeline.multistage.experiment.grid import Trial
+from pipeline.multistage.experiment.results import stability_lines
+from pipeline.multistage.experiment.runs import Experiment, Failure, run_trial, warm_cache
+from pipeline.multistage.experiment.steps import FinishedExperiment, run_experiment
 
 
 @task(name="experiment step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)

@@ -31,7 +31,7 @@ Assignments = Annotated[
 
 def overrides(assignments: list[str] | None = None, *, analyse: bool = False, **solve: Any) -> dict[str, Any]:
     """Return the study keys that flags set. Further keywords are keys of `[solve]`, left alone where None."""
-    from pipeline.study import parse_assignments
+    from pipeline.study.load import parse_assignments
 
     flags = {f"solve.{key}": value for key, value in solve.items() if value is not None}
     return parse_assignments(assignments or []) | flags | ({"analysis.enabled": True} if analyse else {})

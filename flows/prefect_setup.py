@@ -15,8 +15,8 @@ from pathlib import Path
 from filelock import FileLock
 
 from flows.console import tell
-from pipeline.home import foresite_home
-from pipeline.processes import PYTHON, child_environment, guarded, last_lines
+from pipeline.mpi.processes import PYTHON, child_environment, guarded, last_lines
+from pipeline.runs.home import foresite_home
 from scenarios.errors import ForesiteError
 
 START_LIMIT_SECONDS = 300.0

@@ -13,8 +13,8 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from flows.cli import command_names, make_app
-from pipeline.kind import kind_has, kind_module, kind_names
-from pipeline.study_keys import fields_of, tables_in
+from pipeline.runs.kind import kind_has, kind_module, kind_names
+from pipeline.study.keys import fields_of, tables_in
 
 NOTICE = "<!-- Made by `make reference` from the source. Edit the descriptions there. -->"
 TYPE_WORDS = {int: "integer", float: "number", str: "text", bool: "true or false", Path: "path"}

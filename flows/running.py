@@ -7,7 +7,7 @@ from flows.console import TerminalObserver, amount, say
 from flows.signals import stop_on_signals
 from pipeline.runs.execute import FinishedRun, RunOptions, Work, execute
 from pipeline.runs.folder import REPORT, refuse_if_taken
-from pipeline.settings import Study
+from pipeline.study.schema import Study
 
 STATUS_WORDS = {
     "optimal": "optimal within the gap asked for",

@@ -21,13 +21,13 @@ from flows.failures import explain_failure
 from flows.prefect_setup import QUIET, environment, quieten_terminal
 from flows.running import closing_lines
 from flows.study_flow import execute_in_flow, final_state, publish_summary
-from pipeline.home import PACKAGE_ROOT, foresite_home
-from pipeline.processes import child_environment
+from pipeline.mpi.processes import child_environment
 from pipeline.runs.context import StoppedError
 from pipeline.runs.folder import FolderBusyError, RunOptions
+from pipeline.runs.home import PACKAGE_ROOT, foresite_home
 from pipeline.runs.record import open_run
 from pipeline.runs.series import Unchanged, next_run
-from pipeline.study import load_study, parse_assignments
+from pipeline.study.load import load_study, parse_assignments
 from scenarios.errors import ForesiteError, InputError
 
 

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from cronsim import CronSim, CronSimError
 
-from pipeline.cache.fingerprint import text_hash
+from pipeline.runs.cache.fingerprint import text_hash
 from scenarios.errors import InputError
 
 FORBIDDEN_IN_NAMES = r"[/%&><]"

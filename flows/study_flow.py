@@ -21,10 +21,10 @@ from flows.prefect_setup import quieten_terminal
 from flows.running import closing_lines
 from flows.signals import stop_on_signals
 from models.solving import Progress
-from pipeline.kind import Value
 from pipeline.runs.context import StoppedError
 from pipeline.runs.execute import FinishedRun, RunOptions, Work, execute
-from pipeline.settings import Study
+from pipeline.runs.kind import Value
+from pipeline.study.schema import Study
 
 WATCH_SECONDS = 3.0
 RETRY_DELAY_SECONDS = 10.0

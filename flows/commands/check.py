@@ -4,8 +4,8 @@ from flows import options as flag
 def command(study: flag.StudyFile, assignments: flag.Assignments = None) -> None:
     """Read and validate all inputs, and say what was understood."""
     from flows.console import say
-    from pipeline.kind import kind_module
-    from pipeline.study import load_study
+    from pipeline.runs.kind import kind_module
+    from pipeline.study.load import load_study
 
     loaded = load_study(study, flag.overrides(assignments))
     lines = kind_module(loaded.kind, "inputs").describe(loaded)

@@ -21,7 +21,7 @@ def command(
     from flows.running import run_and_tell
     from pipeline.kinds.rollout.demo import write_demo
     from pipeline.runs.folder import EXAMPLE, RunOptions, locked, refuse_if_taken
-    from pipeline.study import load_study
+    from pipeline.study.load import load_study
 
     changes = flag.overrides(
         assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed

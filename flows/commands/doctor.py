@@ -17,7 +17,7 @@ def command(
     from flows.console import say
     from flows.doctor import checks
     from pipeline.mpi.settings import LauncherSettings
-    from pipeline.study import load_study
+    from pipeline.study.load import load_study
     from scenarios.errors import ForesiteError, InputError
 
     if ranks is not None and ranks < 1:

@@ -5,8 +5,8 @@ from typer import Option
 from flows import options as flag
 
 if TYPE_CHECKING:
-    from pipeline.experiment.runs import Experiment
-    from pipeline.experiment.steps import FinishedExperiment
+    from pipeline.multistage.experiment.runs import Experiment
+    from pipeline.multistage.experiment.steps import FinishedExperiment
 
 
 def command(
@@ -36,8 +36,8 @@ def command(
     """Run a roll-out over a grid of trees, seeds or any study keys, and show how stable its value is."""
     from importlib.util import find_spec
 
-    from pipeline.experiment.grid import parse_grid, plan_trials
-    from pipeline.experiment.runs import Experiment
+    from pipeline.multistage.experiment.grid import parse_grid, plan_trials
+    from pipeline.multistage.experiment.runs import Experiment
     from scenarios.errors import InputError
 
     if sum(map(bool, (direct, workers, dask_address))) > 1:
@@ -52,7 +52,7 @@ def command(
     if direct:
         from flows.console import tell
         from flows.signals import stop_on_signals
-        from pipeline.experiment.steps import run_experiment
+        from pipeline.multistage.experiment.steps import run_experiment
 
         with stop_on_signals() as stop:
             finished = run_experiment(experiment, stop=stop, tell=tell)
@@ -68,7 +68,7 @@ def command(
 
 def _close(experiment: "Experiment", finished: "FinishedExperiment") -> None:
     from flows.console import say
-    from pipeline.experiment.results import PLOT, TABLE, stability_lines
+    from pipeline.multistage.experiment.results import PLOT, TABLE, stability_lines
     from scenarios.errors import ForesiteError, InfeasibleError
 
     for line in stability_lines(finished.table, experiment.grid):

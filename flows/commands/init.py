@@ -17,7 +17,7 @@ def command(
     import shlex
 
     from flows.console import say
-    from pipeline.starter import write_starter
+    from pipeline.kinds.rollout.starter import write_starter
 
     starter = write_starter(sites, population, out, flag.overrides(assignments), overwrite)
     for line in starter.understood:

@@ -20,7 +20,7 @@ def command(
     """Run a study of any kind as a Prefect flow."""
     from flows.running import run_and_tell
     from pipeline.runs.folder import RunOptions
-    from pipeline.study import load_study
+    from pipeline.study.load import load_study
     from scenarios.errors import InputError
 
     if direct and retries:

@@ -30,8 +30,8 @@ def command(
     from flows.console import say
     from flows.prefect_setup import configured_server, prefect_session
     from flows.schedules import check_schedule, default_name
-    from pipeline.kind import kind_module
-    from pipeline.study import load_study
+    from pipeline.runs.kind import kind_module
+    from pipeline.study.load import load_study
     from scenarios.errors import InputError
 
     study = study.absolute()

@@ -21,9 +21,9 @@ def command(
 ) -> None:
     """Solve a prepared roll-out instance, without Prefect."""
     from flows.running import run_and_tell
-    from pipeline.kind import kind_module
     from pipeline.runs.folder import RunOptions
-    from pipeline.study import study_from_mapping
+    from pipeline.runs.kind import kind_module
+    from pipeline.study.load import study_from_mapping
 
     changes = flag.overrides(
         assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed

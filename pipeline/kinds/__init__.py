@@ -1,1 +1,1 @@
-"""One package per kind of study; `pipeline.kind` says what each must hold."""
+"""One package per kind of study; `pipeline.runs.kind` says what each must hold."""

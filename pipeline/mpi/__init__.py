@@ -1,1 +1,1 @@
-"""Starting and watching MPI ranks. Only `worker` and `sppy` start MPI, and only ranks import them."""
+"""Starting and watching MPI ranks and other child processes. Only `worker` starts MPI, and only ranks run it."""

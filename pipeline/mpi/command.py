@@ -5,8 +5,8 @@ import shutil
 import sysconfig
 from pathlib import Path
 
+from pipeline.mpi.processes import PYTHON, child_environment
 from pipeline.mpi.settings import LauncherSettings
-from pipeline.processes import PYTHON, child_environment
 from scenarios.errors import InputError, SolveError
 
 ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "MKL_NUM_THREADS": "1"}

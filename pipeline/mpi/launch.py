@@ -16,8 +16,8 @@ import psutil
 from models.solving import Deadline
 from pipeline.mpi.command import launcher_command, launcher_environment
 from pipeline.mpi.mailbox import FORMAT_VERSION, HEARTBEAT_SECONDS, Mailbox, Tail, append, to_json
+from pipeline.mpi.processes import guarded, last_lines
 from pipeline.mpi.settings import LauncherSettings
-from pipeline.processes import guarded, last_lines
 from scenarios.errors import InfeasibleError, InputError, SolveError
 
 POLL_SECONDS = 0.05

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.settings import InputPath, Section
+from pipeline.study.schema import InputPath, Section
 
 HostName = Annotated[str, Field(pattern=r"^[A-Za-z0-9_][\w.@-]*(:\d+)?$")]
 

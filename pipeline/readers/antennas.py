@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.readers.city_types import AntennaPattern, Floats
 from pipeline.readers.problems import quoted
-from pipeline.readers.text import read_text
+from pipeline.study.text import read_text
 from scenarios.errors import InputError
 
 DIPOLE_GAIN_DBI = 2.15

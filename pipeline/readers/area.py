@@ -8,7 +8,6 @@ import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from pipeline.readers.limits import MAX_PIXELS
 from pipeline.readers.polygons import read_polygons
 from pipeline.readers.population import PopulationMap
 from pipeline.readers.positions import POSITION_COLUMNS, Positions, fit_degrees
@@ -27,6 +26,7 @@ from pipeline.readers.projections import (
 from pipeline.readers.settings import AreaSettings
 from pipeline.readers.spreading import check_pixel_count
 from pipeline.readers.table import Table, read_table
+from pipeline.study.limits import MAX_PIXELS
 from scenarios.errors import InputError
 
 _ROUND_SITES_M = 2000

@@ -15,10 +15,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.readers.columns import folded
-from pipeline.readers.limits import MAX_ROWS, MAX_TABLE_CELLS, check_count
 from pipeline.readers.problems import listed, quoted
 from pipeline.readers.settings import TableFormat
 from pipeline.readers.values import Cell, tidy
+from pipeline.study.limits import MAX_ROWS, MAX_TABLE_CELLS, check_count
 from scenarios.errors import InputError
 
 Row = tuple[int, Sequence[Cell]]

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 
 from pipeline.readers.area import Area, choose_area, missed_area, read_boundary
 from pipeline.readers.city_types import City
-from pipeline.readers.limits import MAX_SITES, check_count
 from pipeline.readers.population import open_population
 from pipeline.readers.positions import Positions
 from pipeline.readers.problems import counted, gather
@@ -19,6 +18,7 @@ from pipeline.readers.settings import AreaSettings, PopulationSource, SiteSource
 from pipeline.readers.sites import merge_sites, read_site_rows
 from pipeline.readers.spreading import Pixels
 from pipeline.readers.table import Table
+from pipeline.study.limits import MAX_SITES, check_count
 from scenarios.errors import InputError
 
 

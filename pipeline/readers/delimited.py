@@ -11,10 +11,10 @@ from itertools import islice
 from pathlib import Path
 
 from pipeline.readers.cells import HEADER_SEARCH_ROWS, Cells, Row, collect, find_header
-from pipeline.readers.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_TABLE_CELLS, check_count
 from pipeline.readers.settings import TableFormat
-from pipeline.readers.text import decode_file
 from pipeline.readers.values import tidy
+from pipeline.study.limits import MAX_FILE_BYTES, MAX_ROWS, MAX_TABLE_CELLS, check_count
+from pipeline.study.text import decode_file
 from scenarios.errors import InputError
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")

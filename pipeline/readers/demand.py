@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from models.radio.propagation import Propagation
 from pipeline.readers.columns import Column
-from pipeline.readers.limits import MAX_PAIRS, MAX_POINTS, MAX_SITES, check_count
 from pipeline.readers.positions import POSITION_COLUMNS, Positions, fit_degrees, read_positions
 from pipeline.readers.problems import counted, gather, quoted
 from pipeline.readers.projections import WGS84, Floats, local_crs, project
 from pipeline.readers.settings import DemandStudy, PathLossSource, TableSource
 from pipeline.readers.sites import HEIGHT_SPELLINGS, SITE_ID_SPELLINGS
 from pipeline.readers.table import Table, read_table
+from pipeline.study.limits import MAX_PAIRS, MAX_POINTS, MAX_SITES, check_count
 from scenarios.errors import InputError
 
 _POINT_ID_SPELLINGS = ("point", "market id", "market", "test point", "receiver", "id", "name")

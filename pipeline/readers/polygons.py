@@ -4,10 +4,10 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pipeline.readers.limits import MAX_NESTING
 from pipeline.readers.positions import declared_crs, fit_degrees
 from pipeline.readers.projections import WGS84, crs_label, is_geographic
 from pipeline.readers.table import Table
+from pipeline.study.limits import MAX_NESTING
 from scenarios.errors import InputError
 
 

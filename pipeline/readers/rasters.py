@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pipeline.readers.limits import MAX_PIXELS, MAX_RASTER_BYTES, check_count, check_file
 from pipeline.readers.problems import parsing
 from pipeline.readers.projections import Floats, checked_crs
+from pipeline.study.limits import MAX_PIXELS, MAX_RASTER_BYTES, check_count, check_file
 from scenarios.errors import InputError
 
 # Formats that hold their own data. Others, such as VRT, can point at any file or address.

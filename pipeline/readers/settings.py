@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from pipeline.settings import InputPath, Section, Study
+from pipeline.study.schema import InputPath, Section, Study
 
 CrsName = Annotated[str, BeforeValidator(lambda value: f"EPSG:{value}" if isinstance(value, int) else value)]
 Wanted = bool | int | float | str

@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pipeline.readers.limits import MAX_NESTING, MAX_NODES, check_count, check_file
 from pipeline.readers.problems import choices, listed, quoted
-from pipeline.readers.text import read_text
+from pipeline.study.limits import MAX_NESTING, MAX_NODES, check_count, check_file
+from pipeline.study.text import read_text
 from scenarios.errors import InputError
 
 MAX_SNDLIB_BYTES = 128 * 2**20

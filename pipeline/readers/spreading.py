@@ -8,9 +8,9 @@ import shapely
 from numpy.typing import NDArray
 
 from pipeline.readers.city_types import Floats, Population
-from pipeline.readers.limits import MAX_PIXELS, check_count
 from pipeline.readers.projections import project, project_shapes
 from pipeline.readers.rasters import Lattice
+from pipeline.study.limits import MAX_PIXELS, check_count
 
 _PIXELS_AT_ONCE = 1_000_000
 

@@ -14,11 +14,11 @@ from pipeline.readers.cells import Cells, as_cell
 from pipeline.readers.columns import Column, folded, matching
 from pipeline.readers.convert import convert, file_decimal_mark
 from pipeline.readers.delimited import read_delimited
-from pipeline.readers.limits import check_file
 from pipeline.readers.problems import choices, counted, gather, listed, quoted
 from pipeline.readers.settings import TableFormat
 from pipeline.readers.vectors import read_geojson, read_layer, read_parquet
 from pipeline.readers.workbooks import read_xls, read_xlsx
+from pipeline.study.limits import check_file
 from scenarios.errors import InputError
 
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from pipeline.readers.cells import Cells, as_cell, check_table_size, objects
 from pipeline.readers.columns import matching
-from pipeline.readers.limits import MAX_FILE_BYTES, MAX_NESTING, check_archive, check_count, check_file
 from pipeline.readers.problems import choices, listed, parsing, quoted
 from pipeline.readers.settings import TableFormat
-from pipeline.readers.text import decode_file
+from pipeline.study.limits import MAX_FILE_BYTES, MAX_NESTING, check_archive, check_count, check_file
+from pipeline.study.text import decode_file
 from scenarios.errors import InputError
 
 

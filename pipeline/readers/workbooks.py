@@ -14,10 +14,10 @@ from typing import Any
 
 from pipeline.readers.cells import HEADER_SEARCH_ROWS, Cells, Row, as_cell, check_table_size, collect, find_header
 from pipeline.readers.columns import matching
-from pipeline.readers.limits import check_archive
 from pipeline.readers.problems import choices, listed, parsing, quoted
 from pipeline.readers.settings import TableFormat
 from pipeline.readers.values import UNCALCULATED, Cell
+from pipeline.study.limits import check_archive
 from scenarios.errors import InputError
 
 Sheets = Mapping[str, Callable[[], Iterator[Row]]]

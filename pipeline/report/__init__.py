@@ -1,5 +1,5 @@
 """The report: one HTML file that opens offline, made from a run folder alone."""
 
-from pipeline.report.write import write_report
+from pipeline.report.render import write_report
 
 __all__ = ["write_report"]

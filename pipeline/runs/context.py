@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from models.solving import Progress
-from pipeline.kind import Arguments, Value
+from pipeline.runs.kind import Arguments, Value
 from scenarios.errors import ForesiteError
 
 if TYPE_CHECKING:
-    from pipeline.cache.store import StepCache
+    from pipeline.runs.cache.store import StepCache
 
 CONVERGENCE_RESOLUTION_SECONDS = 0.1
 
@@ -73,7 +73,7 @@ class DirectContext:
     def cached_step(
         self, name: str, work: Callable[Arguments, Value], /, *args: Arguments.args, **kwargs: Arguments.kwargs
     ) -> Value:
-        from pipeline.cache.store import step_key
+        from pipeline.runs.cache.store import step_key
 
         def load_or_compute() -> tuple[Value, bool]:
             if self._cache is None:

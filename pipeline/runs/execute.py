@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from models.solving import relative_gap
-from pipeline.kind import Outcome, RunContext, kind_module
+from pipeline.exports.json_files import plain, write_json
 from pipeline.runs import folder as run_folder
 from pipeline.runs.context import DirectContext, Observer
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, RunOptions
-from pipeline.runs.json_files import plain, write_json
+from pipeline.runs.kind import Outcome, RunContext, kind_module
 from pipeline.runs.record import FORMAT_VERSION, describe_run, differences, is_prepared, read_record, write_record
-from pipeline.settings import Study
-from pipeline.study_keys import paths_in
+from pipeline.study.keys import paths_in
+from pipeline.study.schema import Study
 from scenarios.errors import InputError
 
 __all__ = ["FinishedRun", "RunOptions", "Work", "execute"]
@@ -40,7 +40,7 @@ def execute(
     observer: Observer | None = None,
 ) -> FinishedRun:
     """Run a study's steps, or `work` in their place, and write the run folder."""
-    from pipeline.cache.store import StepCache
+    from pipeline.runs.cache.store import StepCache
 
     out = Path(options.out).expanduser().resolve()
     options = replace(options, out=out)

@@ -10,14 +10,14 @@ from typing import Any
 
 import tomli_w
 
-from pipeline.cache.fingerprint import code_version, content_hash, files_behind, library_versions
 from pipeline.exports.files import whole_file
-from pipeline.kind import kind_module, kind_names
+from pipeline.exports.json_files import read_json, write_json
+from pipeline.runs.cache.fingerprint import code_version, content_hash, files_behind, library_versions
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, settle
-from pipeline.runs.json_files import read_json, write_json
-from pipeline.settings import Study
-from pipeline.study import given_keys, study_from_mapping
-from pipeline.study_keys import Setting, dotted, paths_in, settings_of
+from pipeline.runs.kind import kind_module, kind_names
+from pipeline.study.keys import Setting, dotted, paths_in, settings_of
+from pipeline.study.load import given_keys, study_from_mapping
+from pipeline.study.schema import Study
 from scenarios.errors import InputError
 
 FORMAT_VERSION = 1

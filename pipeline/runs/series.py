@@ -9,12 +9,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from pipeline.kind import kind_has, kind_module
+from pipeline.exports.json_files import read_json, write_json
 from pipeline.runs.execute import Work
 from pipeline.runs.folder import LOCK, SUMMARY, UNFINISHED, has_checkpoint, locked, settle
-from pipeline.runs.json_files import read_json, write_json
+from pipeline.runs.kind import kind_has, kind_module
 from pipeline.runs.record import FORMAT_VERSION, describe_run, differences
-from pipeline.settings import Study
+from pipeline.study.schema import Study
 
 ASKED = ".scheduled.json"
 """The study as its file stated it. run.json differs from it where the run has moved the horizon."""

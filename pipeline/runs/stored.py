@@ -64,3 +64,13 @@ def beaten_bound(folder: Path, value: float, aim: Aim) -> list[str]:
     if excess > RELATIVE_TOLERANCE * abs(value) + 1e-9:
         return [f"{SUMMARY} gives the bound {bound:.10g}, which the plan's own {value:.10g} beats."]
     return []
+
+
+def misnamed_servers(points: pd.DataFrame, site_id: Sequence[str], server: Iterable[int]) -> list[str]:
+    """Compare the `site_id` of each row of `read_by_id` with the point's standing tower of least loss."""
+    nearest = [site_id[tower] if tower >= 0 else "" for tower in server]
+    return [
+        f"Point {point} is listed with {stated or 'no site'}, but its best server is {actual or 'none'}."
+        for point, stated, actual in zip(points.index, points["site_id"], nearest, strict=True)
+        if stated != actual
+    ]

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from models.solving import relative_gap
-from pipeline.kind import Verification, kind_module
 from pipeline.runs.folder import SUMMARY, UNFINISHED, has_checkpoint
+from pipeline.runs.kind import Verification, kind_module
 from pipeline.runs.record import open_run, read_record
 from pipeline.runs.stored import RELATIVE_TOLERANCE
 from scenarios.errors import InputError

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipeline.readers.columns import Column
-from pipeline.readers.limits import check_count
 from pipeline.readers.settings import TableSource
 from pipeline.readers.table import Table, read_cells, read_table, typed
+from pipeline.study.limits import check_count
 from pipeline.traffic.settings import MAX_STAGES, MAX_TREE_NODES, PathsSource, TrafficSettings
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from pipeline.readers.settings import TableSource
-from pipeline.settings import Section
+from pipeline.study.schema import Section
 
 DEFAULT_DRIFT = 1.6
 DEFAULT_VOLATILITY = 0.6

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, locked
-from pipeline.settings import SolveSettings, Study
-from pipeline.study import read_toml, study_from_mapping
-from pipeline.study_keys import paths_in
+from pipeline.study.keys import paths_in
+from pipeline.study.load import read_toml, study_from_mapping
+from pipeline.study.schema import SolveSettings, Study
 from pipeline.traffic.settings import TrafficSettings, TreeSettings
 from pipeline.traffic.step import Scenarios, make_scenarios
 from scenarios.errors import InputError
@@ -62,8 +62,8 @@ def without_keys(data: dict[str, Any], keys: Sequence[str]) -> dict[str, Any]:
 def write_tree(study: TreeStudy, out: Path, overwrite: bool = False) -> Scenarios:
     """Make the tree and write it with its paths, its picture and a summary."""
     from pipeline.exports.files import whole_file
+    from pipeline.exports.json_files import write_json
     from pipeline.exports.tables import write_csv
-    from pipeline.runs.json_files import write_json
     from scenarios.plot import plot_tree
 
     _refuse_to_replace(study, out, overwrite)

@@ -8,9 +8,9 @@ import time
 import psutil
 import tomli_w
 
-from pipeline.guard import end_processes, is_alive
 from pipeline.kinds.rollout.demo import write_demo
-from pipeline.study import read_toml
+from pipeline.mpi.guard import end_processes, is_alive
+from pipeline.study.load import read_toml
 
 PATIENCE_SECONDS = 400
 """Only a hang takes this long, however busy the machine."""

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from flows.cli import invoke
-from pipeline.experiment.grid import plan_trials
-from pipeline.experiment.runs import STOP_FILE, Experiment
-from pipeline.experiment.steps import run_experiment, run_in_turn
 from pipeline.kinds.rollout.demo import write_demo
+from pipeline.multistage.experiment.grid import plan_trials
+from pipeline.multistage.experiment.runs import STOP_FILE, Experiment
+from pipeline.multistage.experiment.steps import run_experiment, run_in_turn
 
 STUDY = """kind = "rollout"
 sites.file = "sites.csv"

@@ -4,7 +4,7 @@ import tomllib
 import pytest
 
 from flows.cli import invoke
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 
 SITES = 'Station ID;Operator;Breite;Länge;"Note\nkind = 1"\n007;Alpha;50,035;19,905;\n008;"Be""ta";50,045;19,915;\n'
 CENSUS = "lat,lon,Einwohner\n50.035,19.905,900\n50.045,19.905,800\n50.045,19.915,700\n"

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from flows.cli import invoke
 from flows.reference import pages
-from pipeline.rollout_solve.settings import RolloutSolveSettings
-from pipeline.study import parse_assignments
+from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
+from pipeline.study.load import parse_assignments
 
 DOCS = Path(__file__).parents[2] / "docs"
 

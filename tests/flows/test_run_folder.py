@@ -11,11 +11,11 @@ from pathlib import Path
 import pytest
 
 from flows.cli import invoke
-from pipeline.kind import kind_module
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.folder import FolderBusyError
+from pipeline.runs.kind import kind_module
 from pipeline.runs.record import open_run
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 from scenarios.errors import InputError, SolveError
 
 

@@ -4,7 +4,7 @@ from flows.cli import invoke
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.folder import FolderBusyError
 from pipeline.runs.series import Unchanged, next_run
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 from scenarios.errors import InputError, SolveError
 
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from pipeline.study import load_study, parse_assignments, with_overrides
+from pipeline.study.load import load_study, parse_assignments, with_overrides
 from scenarios.errors import InputError
 
 

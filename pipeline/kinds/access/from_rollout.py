@@ -8,13 +8,13 @@ import pandas as pd
 
 from models.access.problem import Floats, Ints
 from pipeline.exports.tables import write_csv
-from pipeline.kinds.rollout.earlier import EarlierRun
 from pipeline.kinds.rollout.inputs import read_inputs
+from pipeline.kinds.rollout.instance import load_instance
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.new_study import claim_folder, write_study_file
-from pipeline.readers.limits import MAX_PAIRS, check_count
-from pipeline.rollout_solve.instance import load_instance
+from pipeline.multistage.replanning.earlier import EarlierRun
 from pipeline.runs.record import open_run
+from pipeline.study.generated import claim_folder, write_study_file
+from pipeline.study.limits import MAX_PAIRS, check_count
 from scenarios.errors import InputError
 
 DEVIATION_SHARE = 0.5

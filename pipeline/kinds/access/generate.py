@@ -7,9 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from models.access.generate import generate_network
-from pipeline.new_study import claim_folder, run_generator, write_study_file
 from pipeline.readers.demand import write_demand
-from pipeline.readers.limits import MAX_PAIRS, check_count
+from pipeline.study.generated import claim_folder, run_generator, write_study_file
+from pipeline.study.limits import MAX_PAIRS, check_count
 from scenarios.errors import InputError
 
 

@@ -25,9 +25,9 @@ from models.access.solve import AccessResult, plan_access
 from models.mip import SolveOptions
 from models.solving import Deadline
 from pipeline.exports.files import whole_file
-from pipeline.kind import RunContext
 from pipeline.kinds.access.study import AccessStudy
 from pipeline.runs.folder import CHECKPOINT
+from pipeline.runs.kind import RunContext
 
 PLAN_SHARE = 0.8
 """The part of the time limit that the plan may use when references follow."""

@@ -1,9 +1,9 @@
 """The steps of an access study."""
 
 from models.solving import Deadline, relative_gap
-from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.access.inputs import checked_inputs
 from pipeline.kinds.access.study import AccessStudy
+from pipeline.runs.kind import Outcome, RunContext, status_of
 
 
 def run(study: AccessStudy, context: RunContext) -> Outcome:

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from models.access.methods import Method
 from models.access.problem import LTE_EFFICIENCY, LTE_SINR_DB, Treatment
 from pipeline.readers.settings import DemandStudy
-from pipeline.settings import Section, SolveSettings
+from pipeline.study.schema import Section, SolveSettings
 
 CONFLICT_DISTANCE_M = 500.0
 MOST_MONEY = 1e12

@@ -9,10 +9,10 @@ from models.access.problem import UNSERVED
 from models.access.robustness import Distribution, Protection, can_deviate
 from models.access.solve import AccessResult
 from models.solving import relative_gap
+from pipeline.exports.wording import proof
 from pipeline.kinds.access.inputs import AccessInputs, named
 from pipeline.kinds.access.planning import Planned, relative_change
 from pipeline.readers.problems import counted
-from pipeline.wording import proof
 
 
 def brief(result: AccessResult) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from typing import Any, get_args
 from models.access.problem import Treatment
 from pipeline.kinds.access.inputs import read_inputs
 from pipeline.kinds.access.study import AccessStudy
-from pipeline.study import load_study, with_overrides
+from pipeline.study.load import load_study, with_overrides
 from scenarios.errors import InputError
 
 GAMMAS = tuple(range(0, 25, 4))

@@ -9,11 +9,11 @@ import pandas as pd
 from models.access.solve import AccessResult
 from models.solving import Deadline
 from pipeline.exports.files import whole_file
-from pipeline.kind import RunContext
 from pipeline.kinds.access import files, summary, tables
 from pipeline.kinds.access.inputs import AccessInputs, under_treatment
 from pipeline.kinds.access.planning import Planned, measure_protection, solve_variant
 from pipeline.kinds.access.study import AccessStudy
+from pipeline.runs.kind import RunContext
 from scenarios.errors import InputError
 
 

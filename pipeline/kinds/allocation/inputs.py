@@ -1,8 +1,8 @@
 """Reading an allocation study's tables."""
 
-from pipeline.cdma.inputs import POINT_COLUMNS, UplinkInputs, uplink_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
 from pipeline.readers.demand import read_demand
+from pipeline.readers.uplink import POINT_COLUMNS, UplinkInputs, uplink_inputs
 
 
 def read_inputs(study: AllocationStudy) -> UplinkInputs:

@@ -9,12 +9,12 @@ from models.cdma.allocation.solve import AllocationResult, allocate, allocate_fo
 from models.cdma.demand import Floats
 from models.cdma.evaluate import evaluate
 from models.solving import Deadline
-from pipeline.cdma.inputs import UplinkInputs
 from pipeline.exports.tables import xy_columns
-from pipeline.kind import Outcome, RunContext, status_of
+from pipeline.exports.wording import proof
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
-from pipeline.wording import proof
+from pipeline.readers.uplink import UplinkInputs
+from pipeline.runs.kind import Outcome, RunContext, status_of
 
 NEWTON_GAP = 1e-9
 """Prices settle later than revenue does, and Newton's last digits cost little."""

@@ -3,12 +3,11 @@
 from pathlib import Path
 
 from models.cdma.evaluate import evaluate, proved_bound
-from pipeline.cdma.servers import misnamed_servers
-from pipeline.kind import Verification
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
-from pipeline.runs.stored import agrees, read_by_id
+from pipeline.runs.stored import agrees, misnamed_servers, read_by_id
 
 
 def verify(study: AllocationStudy, folder: Path) -> Verification:

@@ -11,7 +11,7 @@ from models.mip import check_solver
 from pipeline.kinds.backhaul.network import Network, read_network
 from pipeline.kinds.backhaul.probabilities import read_probabilities
 from pipeline.kinds.backhaul.study import BackhaulStudy
-from pipeline.microwave.catalogue import describe_catalogue, link_budget, read_catalogue
+from pipeline.readers.microwave import describe_catalogue, link_budget, read_catalogue
 from pipeline.readers.problems import counted, gather, listed
 from scenarios.errors import InputError
 

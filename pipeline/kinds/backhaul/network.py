@@ -10,13 +10,13 @@ import numpy as np
 from models.backhaul.radio import Flags, Floats, Ints
 from pipeline.kinds.backhaul.study import NetworkSettings
 from pipeline.readers.columns import Column
-from pipeline.readers.limits import check_count
 from pipeline.readers.positions import POSITION_COLUMNS, read_positions
 from pipeline.readers.problems import choices, gather, listed, quoted
 from pipeline.readers.projections import WGS84, local_crs, project
 from pipeline.readers.settings import TableSource
 from pipeline.readers.sndlib import SndlibNetwork, read_sndlib
 from pipeline.readers.table import Table, read_table
+from pipeline.study.limits import check_count
 from scenarios.errors import InputError
 
 MAX_NETWORK_NODES, MAX_NETWORK_LINKS = 1000, 2500

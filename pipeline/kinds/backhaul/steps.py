@@ -14,11 +14,11 @@ from models.backhaul.problem import OFF
 from models.backhaul.result import Result
 from models.backhaul.solve import Search, solve_design
 from models.solving import Deadline, Progress
-from pipeline.kind import Outcome, RunContext, status_of
 from pipeline.kinds.backhaul import tables as names
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.readers.problems import counted
+from pipeline.runs.kind import Outcome, RunContext, status_of
 from scenarios.errors import InfeasibleError, SolveError
 
 SECONDS_TO_EXPLAIN = 30.0

@@ -5,9 +5,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.microwave.settings import MicrowaveSettings
+from pipeline.readers.microwave_settings import MicrowaveSettings
 from pipeline.readers.settings import TableSource
-from pipeline.settings import InputPath, Section, SolveSettings, Study
+from pipeline.study.schema import InputPath, Section, SolveSettings, Study
 
 MAX_BUDGETS = 500
 Money = Annotated[float, Field(ge=0, le=1e15)]

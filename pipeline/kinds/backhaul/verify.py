@@ -11,10 +11,10 @@ from models.backhaul.evaluate import Evaluation, evaluate
 from models.backhaul.fading import FadeStates
 from models.backhaul.problem import OFF, Design, Goal
 from models.backhaul.radio import Ints
-from pipeline.kind import Verification
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.kinds.backhaul.tables import FLOWS, FRONTIER, FRONTIER_FLOWS, FRONTIER_LINKS, LINKS
+from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import Aim, agrees, beaten_bound, lookup, read_stored
 

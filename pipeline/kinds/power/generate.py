@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from models.power.generate import BURST_PROFILES, CHANNEL_MHZ, KBPS_PER_REVENUE, paper_network
-from pipeline.new_study import claim_folder, run_generator, write_study_file
 from pipeline.readers.demand import write_demand
+from pipeline.study.generated import claim_folder, run_generator, write_study_file
 from scenarios.errors import InputError
 
 

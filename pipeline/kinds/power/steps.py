@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from models.solving import Deadline, relative_gap
-from pipeline.kind import Outcome, RunContext, status_of
+from pipeline.exports.wording import proof
 from pipeline.kinds.power import tables
 from pipeline.kinds.power.inputs import PowerInputs, checked_inputs
 from pipeline.kinds.power.study import PowerSolve, PowerStudy
 from pipeline.readers.problems import counted
-from pipeline.wording import proof
+from pipeline.runs.kind import Outcome, RunContext, status_of
 
 if TYPE_CHECKING:
     from models.power.solve import PowerResult

@@ -7,10 +7,10 @@ import numpy as np
 from models.power.evaluate import evaluate
 from models.power.problem import UNSERVED, Floats, PowerPlan
 from pipeline.exports.tables import REMEDY
-from pipeline.kind import Verification
 from pipeline.kinds.power.inputs import PowerInputs, read_inputs
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.kinds.power.tables import COVERAGE, TRANSMITTERS
+from pipeline.runs.kind import Verification
 from pipeline.runs.stored import beaten_bound, read_by_id, read_stored
 from scenarios.errors import InputError
 

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.settings import Section
+from pipeline.study.schema import Section
 
 MAX_YEARS = 1000
 MAX_MONEY = 1e15

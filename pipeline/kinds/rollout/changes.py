@@ -10,12 +10,12 @@ from models.radio.terms import YEAR_TOLERANCE
 from models.rollout.evaluate import evaluate
 from models.rollout.problem import Flags, Floats
 from models.rollout.result import RolloutResult
-from pipeline.kinds.rollout.earlier import MONEY_COLUMNS, CarriedPlan, EarlierRun
+from pipeline.exports.wording import money
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.multistage.replanning.earlier import MONEY_COLUMNS, CarriedPlan, EarlierRun
 from pipeline.readers.problems import counted, listed
 from pipeline.runs.record import describe_run, differences
-from pipeline.wording import money
 from scenarios.tree import ScenarioTree
 
 NOT_ABOUT_THE_PROBLEM = ("solve.", "analysis.", "horizon.", "node_yield.", "backhaul", "traffic.history.mb_per_unit")

@@ -7,8 +7,8 @@ from models.rollout.evaluate import Evaluation
 from models.rollout.problem import Flags
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.node_yield.network import PlannedNetwork
-from pipeline.rollout_backhaul.rollout import PlannedRollout
+from pipeline.multistage.backhaul.network import PlannedRollout
+from pipeline.multistage.node_yield.network import PlannedNetwork
 
 CDMA_CARRIER_MHZ = 3.84
 

@@ -10,7 +10,7 @@ import numpy as np
 from models.radio.network import RadioNetwork
 from models.radio.terms import Business, StageTerms, stage_terms
 from models.rollout.problem import Flags, Floats
-from pipeline.analysis.step import check_analysis
+from pipeline.exports.wording import money
 from pipeline.kinds.rollout.radio import (
     RadioInputs,
     cell_profile,
@@ -20,16 +20,16 @@ from pipeline.kinds.rollout.radio import (
     radio_warnings,
 )
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.multistage.analysis.step import check_analysis
+from pipeline.multistage.backhaul.inputs import describe_backhaul
 from pipeline.readers.city import read_city
 from pipeline.readers.city_types import City
 from pipeline.readers.columns import Column
-from pipeline.readers.limits import check_count
 from pipeline.readers.problems import choices, counted, gather, listed
 from pipeline.readers.sites import SITE_ID_SPELLINGS
 from pipeline.readers.table import read_table
-from pipeline.rollout_backhaul.inputs import describe_backhaul
+from pipeline.study.limits import check_count
 from pipeline.traffic.step import Scenarios, make_scenarios
-from pipeline.wording import money
 from scenarios.errors import InputError
 
 Number = TypeVar("Number", int, float)

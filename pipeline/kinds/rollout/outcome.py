@@ -11,15 +11,15 @@ from models.rollout.evaluate import tail_mean
 from models.rollout.problem import Flags, RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import relative_gap
-from pipeline.kind import Outcome, RunContext, status_of
+from pipeline.exports.wording import money
+from pipeline.kinds.rollout.instance import save_instance
+from pipeline.kinds.rollout.solve import solve_rollout
+from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
 from pipeline.readers.problems import counted, listed
-from pipeline.rollout_solve.instance import save_instance
-from pipeline.rollout_solve.settings import RolloutSolveSettings
-from pipeline.rollout_solve.solve import solve_rollout
-from pipeline.wording import money
+from pipeline.runs.kind import Outcome, RunContext, status_of
 
 if TYPE_CHECKING:
-    from pipeline.kinds.rollout.prepared import PreparedStudy
+    from pipeline.kinds.rollout.from_instance import PreparedStudy
     from pipeline.kinds.rollout.study import RolloutStudy
 
 INSTANCE = "instance.npz"
@@ -118,7 +118,7 @@ def with_analysis(
     """Run the analysis if the study asks for it. `traffic` is the scenarios and the market, where they are known."""
     if not study.analysis.enabled or context.stop.is_set():
         return outcome
-    from pipeline.analysis.step import analyse_rollout
+    from pipeline.multistage.analysis.step import analyse_rollout
 
     keys = {"seed": study.solve.seed, "solve_time_limit": study.solve.time_limit, **traffic}
     found = context.step("analysis", analyse_rollout, problem, result, study.analysis, context, **keys)

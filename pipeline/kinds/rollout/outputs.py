@@ -13,10 +13,10 @@ from models.rollout.result import RolloutResult
 from pipeline.exports.maps import write_geojson, write_kml
 from pipeline.exports.workbook import write_xlsx
 from pipeline.kinds.rollout import plan_tables
-from pipeline.kinds.rollout.coarse_map import CoarseMap
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.radio import modelled_cells
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.multistage.coarse_map import CoarseMap
 
 WORKBOOK_ROWS = 1_048_575
 

@@ -9,8 +9,8 @@ import pandas as pd
 from models.rollout.evaluate import evaluate
 from models.rollout.problem import Flags, RolloutProblem
 from pipeline.exports.tables import read_csv
-from pipeline.kind import Verification
 from pipeline.kinds.rollout.plan_tables import node_table, read_plan, summed_from_root
+from pipeline.runs.kind import Verification
 from pipeline.runs.stored import RELATIVE_TOLERANCE, beaten_bound
 
 

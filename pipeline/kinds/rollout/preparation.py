@@ -5,10 +5,10 @@ from datetime import date
 
 from models.radio.market import Market
 from models.rollout.problem import COVERAGE_TOLERANCE, Risk, RolloutProblem
-from pipeline.kind import RunContext
 from pipeline.kinds.rollout.inputs import RolloutInputs, read_inputs
 from pipeline.kinds.rollout.radio import predict_areas
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.runs.kind import RunContext
 from scenarios.errors import InputError
 
 

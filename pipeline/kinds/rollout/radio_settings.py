@@ -4,7 +4,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from pipeline.settings import Section
+from pipeline.study.schema import Section
 
 
 def _by_technology(description: str, **bounds: Any) -> Any:

@@ -5,13 +5,13 @@ from pathlib import Path
 from typing import Any
 
 from models.radio.terms import YEAR_TOLERANCE
-from pipeline.kind import Outcome, RunContext
 from pipeline.kinds.rollout.changes import compare
-from pipeline.kinds.rollout.earlier import EarlierRun, carry_over
 from pipeline.kinds.rollout.outcome import extended, store_and_solve
 from pipeline.kinds.rollout.steps import conclude, prepare
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.study import Overrides, load_study, with_overrides
+from pipeline.multistage.replanning.earlier import EarlierRun, carry_over
+from pipeline.runs.kind import Outcome, RunContext
+from pipeline.study.load import Overrides, load_study, with_overrides
 from pipeline.traffic.step import make_scenarios
 from scenarios.errors import InputError
 

@@ -2,12 +2,12 @@
 
 from models.rollout.presolve import presolve_table
 from models.rollout.result import RolloutResult
-from pipeline.kind import Outcome, RunContext
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
 from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve, with_analysis
 from pipeline.kinds.rollout.outputs import write_outputs
 from pipeline.kinds.rollout.preparation import Preparation, prepare
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.runs.kind import Outcome, RunContext
 
 __all__ = ["conclude", "prepare", "run"]
 
@@ -35,7 +35,7 @@ def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, 
         )
 
     if not context.stop.is_set():
-        from pipeline.node_yield.step import solve_node_yield
+        from pipeline.multistage.node_yield.step import solve_node_yield
 
         network = planned_network(study, prepared, result.standing, result.evaluation.operating)
         shared = context.step("yield", solve_node_yield, network, study.node_yield, context.folder, context.stop)
@@ -44,7 +44,7 @@ def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, 
         outcome = extended(outcome, {"yield": shared.summary}, shared.tables, shared.headline)
 
     if study.backhaul and not context.stop.is_set():
-        from pipeline.rollout_backhaul.step import plan_backhaul
+        from pipeline.multistage.backhaul.step import plan_backhaul
 
         planned = planned_rollout(prepared, result.standing, result.evaluation)
         links = context.step("backhaul", plan_backhaul, study.backhaul, planned, study.solve, context)

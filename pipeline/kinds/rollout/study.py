@@ -4,7 +4,6 @@ from typing import Literal
 
 from pydantic import Field
 
-from pipeline.analysis.settings import AnalysisSettings
 from pipeline.kinds.rollout.business_settings import (
     CoverageSettings,
     EconomicsSettings,
@@ -15,11 +14,12 @@ from pipeline.kinds.rollout.business_settings import (
     UpgradeSettings,
 )
 from pipeline.kinds.rollout.radio_settings import RadioSettings
-from pipeline.node_yield.settings import NodeYieldSettings
+from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
+from pipeline.multistage.analysis.settings import AnalysisSettings
+from pipeline.multistage.backhaul.settings import BackhaulSection
+from pipeline.multistage.node_yield.settings import NodeYieldSettings
 from pipeline.readers.settings import AreaSettings, PopulationSource, SiteSource, TableSource
-from pipeline.rollout_backhaul.settings import BackhaulSection
-from pipeline.rollout_solve.settings import RolloutSolveSettings
-from pipeline.settings import Study
+from pipeline.study.schema import Study
 from pipeline.traffic.settings import TrafficSettings, TreeSettings
 
 

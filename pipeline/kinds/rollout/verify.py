@@ -11,15 +11,15 @@ import pandas as pd
 from models.radio.recount import recount_residents
 from models.rollout.evaluate import Evaluation, evaluate, tail_mean
 from models.rollout.problem import COVERAGE_TOLERANCE, Flags, Floats
-from pipeline.kind import Verification
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
+from pipeline.kinds.rollout.instance import load_instance
 from pipeline.kinds.rollout.outcome import INSTANCE
 from pipeline.kinds.rollout.plan_checks import check_plan, differences
 from pipeline.kinds.rollout.preparation import Preparation, prepare
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.rollout_solve.checkpoint import verify_checkpoint
-from pipeline.rollout_solve.instance import load_instance
+from pipeline.multistage.checkpoint import verify_checkpoint
 from pipeline.runs.context import DirectContext
+from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import RELATIVE_TOLERANCE
 from scenarios.errors import InputError
@@ -93,8 +93,8 @@ def _later_steps(
     summary: dict[str, Any],
 ) -> list[Verification]:
     """Verify yield and backhaul. Only an interrupted run may lack them."""
-    from pipeline.node_yield.verify import verify_node_yield
-    from pipeline.rollout_backhaul.verify import verify_backhaul
+    from pipeline.multistage.backhaul.verify import verify_backhaul
+    from pipeline.multistage.node_yield.verify import verify_node_yield
 
     complete, found = summary.get("status") != "interrupted", []
     if complete or "yield" in summary:

@@ -7,11 +7,11 @@ import numpy as np
 from models.cdma.demand import Flags, Ints
 from models.cdma.towers.problem import TowerProblem
 from models.mip import check_solver
-from pipeline.cdma.inputs import POINT_COLUMNS, UplinkInputs, uplink_inputs
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import read_demand
 from pipeline.readers.problems import counted
+from pipeline.readers.uplink import POINT_COLUMNS, UplinkInputs, uplink_inputs
 
 EXISTING = Column("existing", "flag", "Whether the tower already stands.", default=False, spellings=("already built",))
 WHOLE_DEMAND = Column("demand", "integer", "Whole channels.", required=True, minimum=0, spellings=("channels",))

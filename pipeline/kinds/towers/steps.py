@@ -7,11 +7,11 @@ from models.cdma.towers.solve import TowerResult, locate_towers
 from models.mip import SolveOptions
 from models.solving import Deadline
 from pipeline.exports.tables import xy_columns
-from pipeline.kind import Outcome, RunContext, status_of
+from pipeline.exports.wording import proof
 from pipeline.kinds.towers.inputs import TowerInputs, read_inputs
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.readers.problems import counted, listed
-from pipeline.wording import proof
+from pipeline.runs.kind import Outcome, RunContext, status_of
 
 
 def run(study: TowersStudy, context: RunContext) -> Outcome:

@@ -4,9 +4,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from pipeline.cdma.settings import MOST_CV, UplinkSettings
 from pipeline.readers.settings import DemandStudy
-from pipeline.settings import SolveSettings
+from pipeline.readers.uplink_settings import MOST_CV, UplinkSettings
+from pipeline.study.schema import SolveSettings
 
 
 class TowersModel(UplinkSettings):

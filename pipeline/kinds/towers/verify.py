@@ -5,11 +5,10 @@ from pathlib import Path
 import numpy as np
 
 from models.cdma.towers.evaluate import evaluate_plan
-from pipeline.cdma.servers import misnamed_servers
-from pipeline.kind import Verification
 from pipeline.kinds.towers.inputs import read_inputs
 from pipeline.kinds.towers.study import TowersStudy
-from pipeline.runs.stored import beaten_bound, read_by_id
+from pipeline.runs.kind import Verification
+from pipeline.runs.stored import beaten_bound, misnamed_servers, read_by_id
 
 
 def verify(study: TowersStudy, folder: Path) -> Verification:

@@ -14,8 +14,8 @@ from models.backhaul.multistage.problem import HopPlan, HopProblem
 from models.backhaul.multistage.search import THOROUGH, HopSearch
 from models.mip import SolveOptions
 from models.solving import Deadline
-from pipeline.rollout_backhaul.settings import BackhaulSection
-from tests.pipeline.rollout_backhaul.made_up import problem_of, random_rollout
+from pipeline.multistage.backhaul.settings import BackhaulSection
+from tests.pipeline.multistage.backhaul.made_up import problem_of, random_rollout
 
 
 def two_sites(seed):

@@ -47,8 +47,8 @@ def hedge(rank):
     """Each scenario wants every decision on its path to equal its leaf's number, so averages are known."""
     import pyomo.environ as pyo
 
-    from pipeline.mpi.sppy import attach_nodes, make_hedging
-    from pipeline.mpi.tree import HedgingTree
+    from pipeline.multistage.hedging.sppy import attach_nodes, make_hedging
+    from pipeline.multistage.hedging.tree import HedgingTree
 
     answers = []
     for parent, probability in rank.job["trees"]:

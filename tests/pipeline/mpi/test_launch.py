@@ -7,8 +7,8 @@ import psutil
 import pytest
 
 from models.solving import Deadline
-from pipeline.guard import is_alive
 from pipeline.mpi.command import launcher_command
+from pipeline.mpi.guard import is_alive
 from pipeline.mpi.launch import RankFailure, launch
 from pipeline.mpi.settings import LauncherSettings
 from scenarios.errors import InfeasibleError, InputError

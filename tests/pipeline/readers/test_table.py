@@ -10,10 +10,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pipeline.readers import limits
 from pipeline.readers.columns import Column
 from pipeline.readers.settings import TableSource
 from pipeline.readers.table import read_table
+from pipeline.study import limits
 from scenarios.errors import InputError
 
 COLUMNS = (

@@ -7,7 +7,7 @@ import pytest
 
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.runs.execute import RunOptions, execute
-from pipeline.study import study_from_mapping
+from pipeline.study.load import study_from_mapping
 from tests.pipeline.report.reading import MARKUP, Document, value
 
 SITES = [f"{letter}{MARKUP}" for letter in "ABC"]

@@ -16,7 +16,7 @@ from flows.cli import invoke
 from pipeline.report import charts, figures
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 
 ROOT = Path(__file__).parents[3]
 STUDY = ROOT / "examples/allocation/study.toml"

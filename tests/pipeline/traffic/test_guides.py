@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 from flows.cli import invoke
-from pipeline.analysis.settings import AnalysisSettings
 from pipeline.kinds.rollout.demo import write_demo
+from pipeline.multistage.analysis.settings import AnalysisSettings
 
 GUIDES = Path(__file__).resolve().parents[3] / "docs/guides"
 

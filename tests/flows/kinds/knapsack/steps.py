@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 
 from models.solving import Progress
-from pipeline.kind import Outcome
+from pipeline.runs.kind import Outcome
 from scenarios.errors import InfeasibleError
 
 from .inputs import read_items

@@ -2,7 +2,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from pipeline.settings import InputPath, Section, SolveSettings, Study
+from pipeline.study.schema import InputPath, Section, SolveSettings, Study
 
 
 class Items(Section):

@@ -1,5 +1,5 @@
 from pipeline.exports.tables import read_csv
-from pipeline.kind import Verification
+from pipeline.runs.kind import Verification
 
 from .inputs import read_items
 

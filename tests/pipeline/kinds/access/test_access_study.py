@@ -21,7 +21,7 @@ from pipeline.kinds.access.verify import verify
 from pipeline.kinds.rollout.demo import write_demo
 from pipeline.kinds.rollout.inputs import read_inputs as read_rollout
 from pipeline.runs.execute import RunOptions, execute
-from pipeline.study import load_study, study_from_mapping
+from pipeline.study.load import load_study, study_from_mapping
 from scenarios.errors import InputError
 from tests.models.access.tiny import brute_force
 

@@ -16,13 +16,13 @@ from models.backhaul.problem import Goal
 from models.backhaul.solve import solve_design
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.kinds.backhaul.inputs import describe, read_inputs
-from pipeline.rollout_backhaul.inputs import describe_backhaul
-from pipeline.rollout_backhaul.settings import BackhaulSection
+from pipeline.multistage.backhaul.inputs import describe_backhaul
+from pipeline.multistage.backhaul.settings import BackhaulSection
 from pipeline.runs.record import open_run
-from pipeline.study import load_study, study_from_mapping
+from pipeline.study.load import load_study, study_from_mapping
 from scenarios.errors import InputError
 from tests.models.backhaul.tiny import triangle
-from tests.pipeline.rollout_backhaul.made_up import problem_of, random_rollout
+from tests.pipeline.multistage.backhaul.made_up import problem_of, random_rollout
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/backhaul"

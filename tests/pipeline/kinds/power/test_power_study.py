@@ -15,7 +15,7 @@ from pipeline.kinds.power.inputs import read_inputs
 from pipeline.kinds.power.study import PowerModel
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 from scenarios.errors import InputError
 from tests.models.power.tiny import brute_force
 

@@ -2,7 +2,7 @@ import shutil
 
 from pipeline.runs.context import DirectContext
 from pipeline.runs.execute import RunOptions, execute
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 
 
 def run(study, out, overrides=None, **more):

@@ -9,7 +9,7 @@ from flows.cli import invoke
 from models.radio.profiles import PROFILES
 from pipeline.exports.tables import read_csv
 from pipeline.kinds.rollout.inputs import describe
-from pipeline.study import study_from_mapping
+from pipeline.study.load import study_from_mapping
 from tests.pipeline.kinds.rollout.running import copy_of
 
 DOCS = Path(__file__).parents[4] / "docs"

@@ -8,7 +8,7 @@ import rasterio
 from models.radio.antenna import SectorPattern
 from pipeline.kinds.rollout.demo import write_demo
 from pipeline.kinds.rollout.inputs import describe, read_inputs
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 from scenarios.errors import InputError
 from tests.pipeline.kinds.rollout.running import copy_of, prepared
 

@@ -7,11 +7,11 @@ import pytest
 
 from flows.cli import invoke
 from pipeline.exports.tables import read_csv
-from pipeline.kinds.rollout.earlier import EarlierRun, carry_over
 from pipeline.kinds.rollout.replan import follow, moved
+from pipeline.multistage.replanning.earlier import EarlierRun, carry_over
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
-from pipeline.study import load_study
+from pipeline.study.load import load_study
 from tests.pipeline.kinds.rollout.running import copy_of, run
 
 

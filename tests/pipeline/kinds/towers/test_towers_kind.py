@@ -8,10 +8,10 @@ import pytest
 
 from flows.cli import invoke
 from models.cdma.families import sparse_family
-from pipeline.cdma.generate import write_study
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.kinds.towers.inputs import read_inputs
-from pipeline.study import load_study
+from pipeline.readers.uplink import write_study
+from pipeline.study.load import load_study
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples" / "towers"

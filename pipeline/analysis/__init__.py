@@ -1,1 +1,0 @@
-"""The `[analysis]` section of a roll-out, and the step behind `--analyse`."""

@@ -1,1 +1,0 @@
-"""What the allocation and towers kinds and the roll-out's yield step share."""

@@ -1,0 +1,72 @@
+"""The run behind `foresite solve`: a prepared instance in place of sites and population."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from pipeline.kinds.rollout.business_settings import RiskSettings
+from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
+from pipeline.multistage.analysis.settings import AnalysisSettings
+from pipeline.runs.kind import Outcome, RunContext, Verification
+from pipeline.study.schema import InputPath, Study
+
+if TYPE_CHECKING:
+    from models.rollout.problem import RolloutProblem
+
+
+class PreparedStudy(Study):
+    """A prepared roll-out instance, and how to solve it."""
+
+    kind: Literal["rollout"] = Field(default="rollout", description="The kind of study.")
+    instance: InputPath = Field(description="The instance's `.npz` file.")
+    risk: RiskSettings | None = Field(default=None, description="Replaces the attitude to risk that the file holds.")
+    solve: RolloutSolveSettings = RolloutSolveSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+
+
+STUDY = PreparedStudy
+
+
+def run(study: PreparedStudy, context: RunContext) -> Outcome:
+    from models.rollout.presolve import presolve_table
+    from pipeline.kinds.rollout import plan_tables
+    from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve, with_analysis
+
+    problem = context.step("read instance", _problem, study)
+    site_id = _site_ids(problem)
+    result = store_and_solve(problem, study.solve, context)
+    nodes = plan_tables.node_table(problem, result.standing, result.evaluation)
+    outcome = extended(
+        plan_outcome(problem, result, study.solve, site_id),
+        {"inputs": {"sites": problem.site_count, "population": None}, "presolve": presolve_table(problem)},
+        {
+            "plan.csv": plan_tables.plan_table(problem, result.standing, site_id),
+            "tree.csv": nodes[["node", "parent", "stage", "probability"]].assign(traffic=float("nan")),
+            "nodes.csv": nodes,
+            "scenarios.csv": plan_tables.scenario_table(problem, nodes),
+            "sites.csv": plan_tables.site_table(problem, result.standing, site_id),
+        },
+    )
+    return with_analysis(outcome, problem, result, study, context)
+
+
+def verify(study: PreparedStudy, folder: Path) -> Verification:
+    """Evaluate plan.csv on the instance that was given."""
+    from pipeline.kinds.rollout.plan_checks import check_plan
+
+    problem = _problem(study)
+    return check_plan(problem, folder, _site_ids(problem))[1]
+
+
+def _problem(study: PreparedStudy) -> "RolloutProblem":
+    from models.rollout.problem import Risk
+    from pipeline.kinds.rollout.instance import load_instance
+
+    problem = load_instance(study.instance)
+    return replace(problem, risk=Risk(study.risk.weight, study.risk.tail)) if study.risk else problem
+
+
+def _site_ids(problem: "RolloutProblem") -> list[str]:
+    return [str(site) for site in range(problem.site_count)]

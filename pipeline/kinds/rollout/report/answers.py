@@ -1,0 +1,83 @@
+"""The five questions of a budget meeting."""
+
+from dataclasses import replace
+
+from pipeline.multistage.views.plan import StoredPlan
+from pipeline.readers.problems import counted
+from pipeline.report.blocks import Answer
+from pipeline.report.figures import gap_percent, percent, span, whole
+from pipeline.report.solve_section import proof_answer
+
+
+def answers(plan: StoredPlan) -> list[Answer]:
+    return [_build(plan), _cost(plan), _worth(plan), _sureness(plan), _loss(plan)]
+
+
+def _build(plan: StoredPlan) -> Answer:
+    figures = plan.run.summary["plan"]
+    count, fewest, most = len(figures["build_now"]), figures["fewest_sites"], figures["most_sites"]
+    at_end = whole(most) if fewest == most else f"{fewest:,} to {most:,}"
+    note = (
+        f"The network then covers {percent(figures['coverage_now'])} of residents. "
+        f"At the horizon {at_end} of {counted(len(plan.sites), 'site')} stand."
+    )
+    return Answer("What do we build now?", counted(count, "site") if count else "Nothing", note)
+
+
+def _cost(plan: StoredPlan) -> Answer:
+    nodes = plan.nodes
+    later = nodes["probability"][1:] @ nodes["discounted_capex"][1:]
+    note = f"Later sites are expected to cost {plan.money(later)}, discounted."
+    if plan.backhaul is not None:
+        note = f"Backhaul adds {plan.money(plan.backhaul['cost'][0])} in the first stage. {note}"
+    return Answer("What does it cost now?", plan.money(plan.run.summary["plan"]["capex_now"]), note)
+
+
+def _worth(plan: StoredPlan) -> Answer:
+    summary = plan.run.summary
+    note = "The expected net present value of the whole plan"
+    if backhaul := summary.get("backhaul"):
+        note += f". After backhaul it is {plan.money(backhaul['value_after_backhaul'])}"
+    return Answer("What is it worth?", plan.money(summary["expected_value"]), note + ".")
+
+
+def _sureness(plan: StoredPlan) -> Answer:
+    """Traffic is the larger doubt, so it comes before the solver's."""
+    figures = plan.run.summary["plan"]
+    limit = (
+        "With risk weighed in, no plan scores over" if figures["risk_weight"] else "No plan's expected value exceeds"
+    )
+    proof = proof_answer(plan.run, limit, plan.currency)
+    if figures["worst_value"] == figures["best_value"]:
+        return replace(proof, note=f"{proof.note} The tree shows no spread of value.")
+    spread = span(figures["worst_value"], figures["best_value"], plan.currency)
+    gap = plan.run.summary["gap"]
+    standing = f"The plan is proved within {gap_percent(max(gap, 1e-4))} of the best." if gap else "No plan is better."
+    if gap is None:
+        standing = proof.note
+    elif figures["risk_weight"]:
+        standing = f"{standing[:-1]}, with risk weighed in."
+    return replace(proof, value=spread, note=f"Over the tree's {len(plan.leaves):,} scenarios. {standing}")
+
+
+def _loss(plan: StoredPlan) -> Answer:
+    """A tree's worst leaf stands for all that is worse, so fresh paths are the better witness where there are any."""
+    summary, question = plan.run.summary, "What could we lose?"
+    figures, test = summary["plan"], summary.get("analysis", {}).get("out_of_sample")
+    if test:
+        chance, worst = test["stochastic_plan"]["loss_probability"]["value"], test["stochastic_plan"]["worst"]
+        witness = counted(test["paths"], "test path")
+    else:
+        chance, worst = figures["loss_probability"], figures["worst_value"]
+        witness = f"the tree's {counted(len(plan.leaves), 'scenario')}"
+    basis = ", before backhaul" if "backhaul" in summary else ""
+    if worst < 0:
+        value, note = (
+            plan.money(-worst),
+            f"In the worst of {witness}{basis}. The chance of a loss is {percent(chance)}.",
+        )
+    else:
+        value, note = "No loss seen", f"The worst of {witness} earns {plan.money(worst)}{basis}."
+    if (deepest := plan.nodes["cumulative_value"].min()) < min(worst, 0):
+        note += f" On the way we are up to {plan.money(-deepest)} down."
+    return Answer(question, value, note if test else f"{note} Real traffic can be worse.")

@@ -1,0 +1,90 @@
+"""A roll-out's part of the report."""
+
+from typing import Any
+
+from pipeline.kinds.rollout.report import money, rules
+from pipeline.kinds.rollout.report.answers import answers
+from pipeline.multistage.views import tree
+from pipeline.multistage.views.analysis import analysis_section
+from pipeline.multistage.views.changes import changes_section
+from pipeline.multistage.views.map import rollout_map
+from pipeline.multistage.views.plan import StoredPlan
+from pipeline.report.blocks import Block, Facts, Page, Section, Stack
+from pipeline.report.charts import INK, VERMILION
+from pipeline.report.run_files import RunFiles
+
+
+def page(run: RunFiles) -> Page:
+    plan = StoredPlan(run)
+    scenario_tree, growth, cash = tree.tree_curve(plan), rules.growth_curves(plan), money.cash_curves(plan)
+    distribution, bar_of_leaf = money.distribution(plan)
+    nodes, facts = _nodes(plan), tree.node_facts(plan)
+    data = {
+        "nodes": [node | {"facts": list(own.values())} for node, own in zip(nodes, facts, strict=True)],
+        "curves": {curve.chart.id: curve.values for curve in (scenario_tree, *growth, *cash)},
+        "distribution": bar_of_leaf,
+        "colours": {"chosen": VERMILION, "ink": INK},
+    }
+    network: list[Block] = [scenario_tree.chart, Facts("node-facts", nodes[0]["title"], facts[0])]
+    if run.has("map.npz"):
+        picture, data["map"] = rollout_map(plan)
+        network = [Stack(network), picture]
+
+    beside = Stack([money.backhaul_facts(plan), rules.capacity_table(plan)])
+    sections = [
+        Section("network", "Tree and map" if "map" in data else "Tree", network),
+        changes_section(plan),
+        Section(
+            "plan", "The plan", [rules.rules_table(plan), *(curve.chart for curve in growth), rules.chances_table(plan)]
+        ),
+        Section(
+            "money",
+            "Money",
+            [
+                *(curve.chart for curve in cash),
+                distribution,
+                beside if any(beside.blocks) else None,
+                money.scenario_table(plan),
+            ],
+        ),
+        analysis_section(plan),
+    ]
+    return Page(
+        "Roll-out plan",
+        answers(plan),
+        sections,
+        names=("Build now:", run.summary["plan"]["build_now"]),
+        objective="Value with risk weighed in" if run.summary["plan"]["risk_weight"] else "Expected value",
+        objective_unit=plan.currency,
+        derived=_derived(run),
+        choice=tree.node_choice(plan),
+        scripts=("rollout-map.js", "rollout.js"),
+        data=data,
+    )
+
+
+def _nodes(plan: StoredPlan) -> list[dict[str, Any]]:
+    return [
+        {
+            "parent": node.parent,
+            "stage": node.stage,
+            "time": node.time,
+            "probability": node.probability,
+            "title": tree.node_title(plan, node),
+            "mapTitle": f"The network {'in ' if node.time else ''}{plan.when(node.time)} (node {node.node})",
+        }
+        for node in plan.nodes.itertuples()
+    ]
+
+
+def _derived(run: RunFiles) -> dict[str, tuple[Any, str]]:
+    """Unset radio keys take the technology's profile, and unset traffic keys the fit to the history."""
+    scenarios, profile = run.summary.get("scenarios", {}), run.summary.get("radio", {}).get("profile", {})
+    derived = {f"radio.{key}": (value, "default") for key, value in profile.items()}
+    if process := scenarios.get("process"):
+        origin = "history" if scenarios["fit"] else "default"
+        derived |= {f"traffic.{key}": (float(f"{process[key]:.4g}"), origin) for key in ("drift", "volatility")}
+        if origin == "default" or run.setting("traffic.history.mb_per_unit"):
+            derived["traffic.initial_mb"] = (process["initial"], origin)
+        derived["traffic.stages"] = (scenarios["stages"], "default")
+    return derived

@@ -1,0 +1,1 @@
+"""What all kinds that are planned on a scenario tree share."""

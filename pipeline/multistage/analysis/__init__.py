@@ -1,0 +1,1 @@
+"""The `[analysis]` table, and the step behind `--analyse`."""

@@ -1,0 +1,71 @@
+"""The files and ids that a `[backhaul]` section names."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from models.backhaul.radio import Catalogue
+from models.mip import check_solver
+from pipeline.multistage.backhaul.settings import BackhaulSection
+from pipeline.readers.columns import Column
+from pipeline.readers.microwave import describe_catalogue, read_catalogue
+from pipeline.readers.positions import POSITION_COLUMNS, Positions, no_positions, read_positions
+from pipeline.readers.problems import choices, counted, gather, quoted
+from pipeline.readers.table import read_table
+from scenarios.errors import InputError
+
+HUB_ID = Column("hub_id", "text", "The hub's name.", required=True, unique=True, spellings=("hub", "id", "name", "pop"))
+
+
+@dataclass(frozen=True)
+class BackhaulInputs:
+    catalogue: Catalogue
+    point_id: tuple[str, ...]
+    """Of the hubs that are not sites."""
+    positions: Positions | None
+    warnings: tuple[str, ...]
+
+
+def read_backhaul_inputs(section: BackhaulSection, site_id: Sequence[str]) -> BackhaulInputs:
+    sites = set(site_id)
+
+    def check_hubs() -> None:
+        if unknown := [hub for hub in section.hubs if hub not in sites][:10]:
+            place = "[backhaul] hubs: no site in the planning area has the id"
+            raise InputError(*(f"{place} {quoted(hub)}. {choices(hub, site_id, 'ids')}" for hub in unknown))
+
+    def read_points() -> tuple[tuple[str, ...], Positions | None, tuple[str, ...]]:
+        if section.hub_points is None:
+            return (), None, ()
+        table = read_table(section.hub_points, (HUB_ID, *POSITION_COLUMNS), "backhaul.hub_points")
+        clash = np.array([hub in sites for hub in table["hub_id"]])
+        table.refuse(clash, "a site has this id too. Rename the hub, or list the site under [backhaul] hubs.")
+        if (positions := read_positions(table)) is None:
+            raise no_positions(table)
+        if positions.crs is None:
+            raise InputError(f"{table.path}: x and y have no coordinate system. Set crs in [backhaul.hub_points].")
+        return tuple(table["hub_id"]), positions, table.warnings
+
+    (catalogue, doubts), (point_id, positions, warnings), *_ = gather(
+        lambda: read_catalogue(section.radio, "backhaul.radio"),
+        read_points,
+        check_hubs,
+        lambda: check_solver(section.solver),
+    )
+    return BackhaulInputs(catalogue, point_id, positions, (*doubts, *warnings))
+
+
+def describe_backhaul(section: BackhaulSection, site_id: Sequence[str]) -> list[str]:
+    inputs = read_backhaul_inputs(section, site_id)
+    if given := len(set(section.hubs)) + len(inputs.point_id):
+        hubs = counted(given, "given hub")
+    elif section.hub_count:
+        hubs = counted(section.hub_count, "chosen hub")
+    else:
+        hubs = f"one chosen hub per {section.sites_per_hub:g} sites"
+    return [
+        f"Backhaul: {hubs}, hops of up to {section.max_hop_km:g} km, and a reliability of {section.reliability:.10g}",
+        f"Backhaul radios: {describe_catalogue(inputs.catalogue)}",
+        *(f"Warning: {warning}" for warning in inputs.warnings),
+    ]

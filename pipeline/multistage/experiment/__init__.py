@@ -1,0 +1,1 @@
+"""Experiments: a study run over a grid of its keys, ending in one table and one plot."""

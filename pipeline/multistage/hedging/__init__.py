@@ -1,0 +1,1 @@
+"""Progressive hedging by mpi-sppy. Importing `sppy` or `hedger` starts MPI, so only ranks do."""

@@ -1,0 +1,91 @@
+"""A roll-out plan with its radio data, and the uplink that it gives in each node."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from models.cdma.demand import Demand, Flags, Floats, Ints
+from models.cdma.markets import Markets, group_pixels
+from models.cdma.uplink import Uplink
+from pipeline.multistage.node_yield.settings import NodeYieldSettings
+
+MARKETS_PER_SITE = 20
+FEWEST_MARKETS, MOST_MARKETS = 200, 6_000
+MOST_PAIRS = 25_000_000
+"""Of a cell and a market. A solve holds a few arrays of this size."""
+
+
+@dataclass(frozen=True)
+class PlannedNetwork:
+    """S sites with C cells, P populated pixels and N tree nodes."""
+
+    site_id: Sequence[str]
+    cell_site: Ints
+    """(C,)"""
+    cell_reach_db: Floats
+    """(C,) The largest loss at which a cell covers a pixel."""
+    pixel_x: Floats
+    """(P,) Metres."""
+    pixel_y: Floats
+    residents: Floats
+    loss_db: Callable[[Ints, Ints], Any]
+    """Returns the loss between some cells (rows) and some pixels (columns), beyond coverage too."""
+    standing: Flags
+    """(N, S)"""
+    operating: Flags
+    """(N,) Whether the coverage rule lets the node earn."""
+    probability: Floats
+    upgrades: Ints
+    """(N,) How many have taken place."""
+    busy_hour_kbps: Floats
+    """(N,) Downlink traffic per resident."""
+    revenue_per_resident: Floats
+    """(N,) Discounted, from a resident who is served."""
+    carriers: float = 1.0
+    """How many CDMA carriers a cell's bandwidth would hold."""
+    upgrade_load_factor: float = 0.5
+    """What each upgrade leaves of a user's load."""
+
+
+@dataclass(frozen=True)
+class NodeUplinks:
+    """The markets, which all nodes share, and their loss to the cells that ever stand."""
+
+    network: PlannedNetwork
+    settings: NodeYieldSettings
+    markets: Markets
+    cells: Ints
+    loss_db: Floats
+    """(cells, markets)"""
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def of(cls, network: PlannedNetwork, settings: NodeYieldSettings) -> "NodeUplinks":
+        ever = np.asarray(network.standing.any(axis=0))
+        cells = np.flatnonzero(ever[network.cell_site])
+        wanted = settings.markets or int(np.clip(MARKETS_PER_SITE * ever.sum(), FEWEST_MARKETS, MOST_MARKETS))
+        count = min(wanted, MOST_PAIRS // max(len(cells), 1))
+        markets = group_pixels(network.pixel_x, network.pixel_y, network.residents, count)
+        loss_db = network.loss_db(cells, markets.pixel) if len(cells) else np.empty((0, len(markets.pixel)))
+        warning = f"Yield: {len(cells):,} cells leave memory for {count:,} markets only, so tower prices are coarse."
+        return cls(network, settings, markets, cells, np.asarray(loss_db, float), (warning,) * (count < wanted))
+
+    def standing_cells(self, node: int) -> Flags:
+        """Say which of `cells` stand."""
+        return self.network.standing[node].take(self.network.cell_site[self.cells])
+
+    def uplink(self, node: int) -> Uplink:
+        """Return the node's problem, in which every standing cell has an SIR limit of its own."""
+        network, settings, stands = self.network, self.settings, self.standing_cells(node)
+        loss_db = self.loss_db[stands]
+        reach_db = network.cell_reach_db[self.cells][stands]
+        loss_db[:, ~(loss_db <= reach_db[:, None]).any(axis=0)] = np.inf
+        load_kbps = network.busy_hour_kbps[node] * network.upgrade_load_factor ** float(network.upgrades[node])
+        channels_per_resident = load_kbps * settings.uplink_ratio / (settings.channel_kbps * network.carriers)
+        earns = network.operating[node] and channels_per_resident > 0
+        revenue = network.revenue_per_resident[node] / channels_per_resident if earns else 0.0
+        mean = self.markets.residents * channels_per_resident
+        demand = Demand(mean, np.full(len(mean), settings.cv), settings.distribution)
+        return Uplink(loss_db, demand, np.full(len(mean), revenue), settings.sir_min)

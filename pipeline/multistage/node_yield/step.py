@@ -1,0 +1,136 @@
+"""Solve the stochastic channel allocation in every node, and say where more capacity would pay."""
+
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from models.cdma.allocation.solve import AllocationResult, allocate
+from models.cdma.demand import Demand, Floats
+from models.cdma.uplink import Uplink
+from models.solving import Deadline
+from pipeline.exports.files import whole_file
+from pipeline.multistage.node_yield.network import NodeUplinks, PlannedNetwork
+from pipeline.multistage.node_yield.settings import NodeYieldSettings
+from pipeline.readers.uplink import negative_demand_warnings
+
+FORMAT_VERSION = 1
+CHANNELS_FILE = "yield-channels.npz"
+YIELD_COLUMNS = (
+    *("node", "expected_revenue", "gap", "bound", "status", "towers", "demand", "demand_in_reach", "channels"),
+    *("expected_sales", "revenue_per_channel", "dearest_site_id", "iterations"),
+)
+PRICE_COLUMNS = ("node", "site", "site_id", "price", "one_percent_worth", "load", "channels", "rank")
+NAMED_TOWERS = 10
+NOTICEABLE_SHARE = 1e-6
+"""Of expected revenue. Capacity that would add less is not worth naming."""
+
+
+@dataclass(frozen=True)
+class NodeYield:
+    tables: Mapping[str, pd.DataFrame]
+    summary: Mapping[str, Any]
+    headline: Sequence[str]
+    warnings: Sequence[str]
+
+
+def solve_node_yield(
+    network: PlannedNetwork, settings: NodeYieldSettings, folder: Path, stop: threading.Event | None = None
+) -> NodeYield:
+    began, deadline = time.monotonic(), Deadline.after(settings.time_limit, stop)
+    uplinks, node_count = NodeUplinks.of(network, settings), len(network.standing)
+    channels = np.zeros((node_count, len(uplinks.markets.pixel)))
+    cell_price = np.zeros((node_count, len(network.cell_site)))
+    rows, prices = [], []
+    for node in range(node_count):
+        row: dict[str, Any] = {"node": node, "towers": int(network.standing[node].sum()), "iterations": 0}
+        rows.append(row)
+        if deadline.passed:
+            row["status"] = "not solved"
+            continue
+        uplink = uplinks.uplink(node)
+        result = allocate(uplink, gap=settings.gap, deadline=deadline)
+        channels[node] = result.channels
+        cell_price[node, uplinks.cells[uplinks.standing_cells(node)]] = result.tower_price
+        prices.append(_tower_prices(uplinks, node, uplink.capacity, result))
+        row |= _node_figures(uplink, result, prices[-1])
+        row["status"] = "no towers" if not row["towers"] else "solved" if network.operating[node] else "not operating"
+
+    with whole_file(folder / CHANNELS_FILE) as path:
+        np.savez_compressed(path, format_version=FORMAT_VERSION, channels=channels, cell_price=cell_price)
+    nodes = pd.DataFrame(rows, columns=YIELD_COLUMNS)
+    towers = pd.concat(prices, ignore_index=True) if prices else pd.DataFrame(columns=PRICE_COLUMNS, dtype=np.int64)
+    pixel = uplinks.markets.pixel
+    places = {"x_m": network.pixel_x[pixel], "y_m": network.pixel_y[pixel], "residents": uplinks.markets.residents}
+    markets = pd.DataFrame({"market": np.arange(len(pixel)), **places})
+    summary = _summary(network, nodes, towers) | {"markets": len(pixel), "seconds": time.monotonic() - began}
+    tables = {"yield.csv": nodes, "tower-prices.csv": towers, "yield-markets.csv": markets}
+    return NodeYield(tables, summary, _headline(summary), [*uplinks.warnings, *_warnings(settings, nodes)])
+
+
+def _tower_prices(uplinks: NodeUplinks, node: int, capacity: float, result: AllocationResult) -> pd.DataFrame:
+    """Add a node's cells up by site."""
+    network, server = uplinks.network, result.evaluation.server
+    sites = np.flatnonzero(network.standing[node])
+    tower = np.searchsorted(sites, network.cell_site[uplinks.cells[uplinks.standing_cells(node)]])
+    price, load = np.bincount(tower, result.tower_price, len(sites)), np.zeros(len(sites))
+    np.maximum.at(load, tower, result.evaluation.load / capacity)
+    channels = np.bincount(tower[server[server >= 0]], result.channels[server >= 0], len(sites))
+    rank = np.argsort(np.argsort(-price, kind="stable")) + 1
+    names = pd.Series([network.site_id[site] for site in sites.tolist()], dtype=str)
+    columns = (np.full(len(sites), node), sites, names, price, 0.01 * capacity * price, load, channels, rank)
+    return pd.DataFrame(dict(zip(PRICE_COLUMNS, columns, strict=True)))
+
+
+def _node_figures(uplink: Uplink, result: AllocationResult, towers: pd.DataFrame) -> dict[str, Any]:
+    dearest = towers[(towers["rank"] == 1) & (towers["one_percent_worth"] > NOTICEABLE_SHARE * abs(result.objective))]
+    return {
+        "expected_revenue": result.objective,
+        "gap": result.gap,
+        "bound": result.bound,
+        "demand": uplink.demand.mean.sum(),
+        "demand_in_reach": uplink.demand.mean[result.evaluation.server >= 0].sum(),
+        "channels": result.channels.sum(),
+        "expected_sales": result.evaluation.sales.sum(),
+        "revenue_per_channel": uplink.revenue.max(initial=0.0),
+        "dearest_site_id": next(iter(dearest["site_id"]), None),
+        "iterations": result.iterations,
+    }
+
+
+def _summary(network: PlannedNetwork, nodes: pd.DataFrame, towers: pd.DataFrame) -> dict[str, Any]:
+    revenue = float(network.probability @ nodes["expected_revenue"].fillna(0.0))
+    weighted = network.probability[towers["node"]] * towers["one_percent_worth"].to_numpy()
+    worth: Floats = np.bincount(towers["site"], weighted, len(network.site_id)).astype(float)
+    named = [site for site in np.argsort(-worth)[:NAMED_TOWERS] if worth[site] > NOTICEABLE_SHARE * abs(revenue)]
+    return {
+        "expected_revenue": revenue,
+        "nodes_not_solved": int((nodes["status"] == "not solved").sum()),
+        "largest_gap": float(nodes["gap"].astype(float).max()),
+        "best_towers": [{"site_id": network.site_id[site], "one_percent_worth": worth[site]} for site in named],
+    }
+
+
+def _headline(summary: Mapping[str, Any]) -> list[str]:
+    if not summary["best_towers"]:
+        return []
+    best = summary["best_towers"][:3]
+    return [
+        f"More uplink capacity would pay most at {', '.join(tower['site_id'] for tower in best)}: "
+        f"1% more at the first is worth {best[0]['one_percent_worth']:,.0f} (tower-prices.csv)."
+    ]
+
+
+def _warnings(settings: NodeYieldSettings, nodes: pd.DataFrame) -> list[str]:
+    one_market = Demand(np.ones(1), np.full(1, settings.cv), settings.distribution)
+    warnings = negative_demand_warnings(one_market, "node_yield")
+    if unsolved := int((nodes["status"] == "not solved").sum()):
+        warnings.append(
+            f"Yield: {unsolved} of {len(nodes)} nodes were not solved in time. Raise node_yield.time_limit."
+        )
+    return warnings

@@ -1,0 +1,114 @@
+"""The roll-out's map, and what its script needs to draw each node."""
+
+from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pipeline.multistage.views.plan import StoredPlan
+from pipeline.multistage.views.rasters import draw_rasters
+from pipeline.report.blocks import Choice, Map
+from pipeline.report.charts import PALE, WHITE, hover, literal, ramp
+from pipeline.report.figures import hundredths, load, whole
+from pipeline.report.maps import box_around
+
+PRICE_STEPS = (0.01, 0.25, 0.5, 0.75)
+"""As shares of the node's highest price. Upgrades and discounting make prices of different nodes unlike."""
+LOAD_STEPS = (0.2, 0.4, 0.6)
+NOTE = "Covered: the signal arrives. Served: the cell also has room for the traffic. Larger sites are new in this node."
+
+
+def rollout_map(plan: StoredPlan) -> tuple[Map, dict[str, Any]]:
+    sites, rasters = plan.sites, draw_rasters(plan.run.folder / "map.npz")
+    places, backhaul = _backhaul(plan)
+    per_node = {
+        "built": plan.sites_by_node(plan.builds, "site"),
+        "service": rasters.service_of_node,
+        "loads": _loads(plan),
+        "prices": _prices(plan),
+        **backhaul,
+    }
+    data = rasters.data | {
+        "sites": {
+            "name": [literal(name) for name in sites["site_id"]],
+            "place": _places(sites),
+            "existing": sites["site"][sites["status"] == "existing"].tolist(),
+        },
+        "places": places,
+        "nodes": [dict(zip(per_node, values, strict=True)) for values in zip(*per_node.values(), strict=True)],
+        "grades": rasters.grades | _site_grades(plan),
+    }
+    colourings = {"year": "by year built", "price": "by interference price", "load": "by load"}
+    if plan.prices is None:
+        del colourings["price"]
+    choices = [
+        Choice("map-background", "Ground", {"service": "service", "population": "population"}),
+        Choice("map-sites", "Sites", colourings),
+        *([Choice("map-backhaul", "Backhaul", {"shown": "shown", "hidden": "hidden"})] if backhaul else []),
+    ]
+    west, south, east, north = box_around(sites["x_m"], sites["y_m"])
+    box = (min(west, rasters.box[0]), min(south, rasters.box[1]), max(east, rasters.box[2]), max(north, rasters.box[3]))
+    note = f"{NOTE} Deeper colour has more residents." if rasters.is_shaded else NOTE
+    return Map("map", "The network", [], box, note, choices, height=470), data
+
+
+def _places(table: pd.DataFrame, prefix: str = "") -> list[tuple[int, int]]:
+    return [(round(x), round(y)) for x, y in zip(table[f"{prefix}x_m"], table[f"{prefix}y_m"], strict=True)]
+
+
+def _by_node(plan: StoredPlan, table: pd.DataFrame, grades: Iterable[int], tips: Iterable[str]) -> list[dict[int, Any]]:
+    found: list[dict[int, Any]] = [{} for _ in plan.parent]
+    for node, site, grade, tip in zip(table["node"], table["site"], grades, tips, strict=True):
+        found[node][site] = (grade, tip)
+    return found
+
+
+def _loads(plan: StoredPlan) -> list[dict[int, Any]]:
+    loads = plan.run.table("site-loads.csv")
+    tips = (hover(f"Serves {whole(site.residents)} residents at load {load(site.load)}") for site in loads.itertuples())
+    return _by_node(plan, loads, np.digitize(loads["load"].fillna(0), LOAD_STEPS), tips)
+
+
+def _prices(plan: StoredPlan) -> list[dict[int, Any]]:
+    if (prices := plan.prices) is None:
+        return [{} for _ in plan.parent]
+    # A price that rounds to nothing is the solver's noise, however it compares with the others.
+    price = prices["price"].round(2)
+    share = (price / price.groupby(prices["node"]).transform("max")).fillna(0)
+    tips = (hover(f"Price {hundredths(value)} {plan.currency} a channel") for value in price)
+    return _by_node(plan, prices, np.digitize(share, PRICE_STEPS), tips)
+
+
+def _backhaul(plan: StoredPlan) -> tuple[list[tuple[int, int]], dict[str, list[Any]]]:
+    """Return the distinct places, and each node's hops, hubs and unconnected sites as indices into them."""
+    if plan.backhaul is None:
+        return [], {}
+    places: dict[tuple[int, int], int] = {}
+
+    def indices(table: pd.DataFrame, prefix: str = "") -> list[int]:
+        return [places.setdefault(place, len(places)) for place in _places(table, prefix)]
+
+    hops, hubs, unconnected = (plan.run.table(f"backhaul-{name}.csv") for name in ("hops", "hubs", "unconnected"))
+    ends = list(zip(indices(hops, "from_"), indices(hops, "to_"), strict=True))
+    found = {
+        "hops": plan.sites_by_node(hops.assign(ends=ends), "ends"),
+        "hubs": plan.sites_by_node(hubs.assign(place=indices(hubs)), "place"),
+        "unconnected": plan.sites_by_node(unconnected.assign(place=indices(unconnected)), "place"),
+    }
+    return list(places), found
+
+
+def _site_grades(plan: StoredPlan) -> dict[str, list[dict[str, str]]]:
+    def graded(names: list[str], colours: list[str]) -> list[dict[str, str]]:
+        return [{"name": name, "colour": colour} for name, colour in zip(names, colours, strict=True)]
+
+    years = [f"Built {'in ' if time else ''}{plan.when(time)}" for time in plan.stage_times]
+    prices = [f"{100 * low:g} to {high:.0%} of the top price" for low, high in pairwise((0, *PRICE_STEPS, 1))]
+    loads = [f"Load {100 * low:g} to {high:.0%}" for low, high in pairwise((0, *LOAD_STEPS, 1))]
+    return {
+        "year": graded(["Existing", *years], [WHITE, *ramp(len(years))]),
+        "price": graded([*prices, "No price: not solved"], [WHITE, *ramp(len(PRICE_STEPS))[::-1], PALE]),
+        "load": graded(loads, ramp(len(loads))[::-1]),
+    }

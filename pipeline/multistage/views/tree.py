@@ -1,0 +1,139 @@
+"""The scenario tree, other curves over its nodes, and what is told of the chosen node."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from pipeline.multistage.views.plan import StoredPlan
+from pipeline.readers.problems import listed
+from pipeline.report.blocks import Chart, Choice, Trace
+from pipeline.report.charts import BLUE, GREY, INK, WHITE, axes, axis, compact, dots, hover, line, segments
+from pipeline.report.figures import MISSING, number, percent, reliability, whole
+
+MOST_PATHS = 300
+MOST_TICKS = 12
+MOST_BOLD_BRANCHES = 120
+FAN = "rgba(125, 136, 148, 0.16)"
+
+
+@dataclass(frozen=True)
+class Curve:
+    """A chart with one value for each node, in which the page marks the chosen one."""
+
+    chart: Chart
+    values: list[float | None]
+
+
+def node_title(plan: StoredPlan, node: Any) -> str:
+    traffic = f", traffic {number(node.traffic)} MB" if plan.is_dated else ""
+    return f"Node {node.node}: {plan.when(node.time)}{traffic}, chance {percent(node.probability)}"
+
+
+def node_choice(plan: StoredPlan) -> Choice:
+    return Choice("node", "Showing", {str(node.node): node_title(plan, node) for node in plan.nodes.itertuples()})
+
+
+def tree_curve(plan: StoredPlan) -> Curve:
+    nodes = plan.nodes
+    if plan.is_dated:
+        height, fan = nodes["traffic"].to_numpy(float), _fan(plan)
+        is_log = bool((height > 0).all() and height.max() > 20 * height.min())
+        up = axis("Traffic (MB per head and month)", log=is_log, **({"dtick": 1} if is_log else {}))
+    else:
+        height, fan, up = _spread(plan), [], {"visible": False}
+    size = np.clip(160 / np.sqrt(len(nodes)), 6, 16) * (0.5 + 0.5 * np.sqrt(nodes["probability"].to_numpy()))
+    tips = np.array([hover(node_title(plan, node), f"Sites built: {node.built}") for node in nodes.itertuples()])
+    builds, edge = (nodes["built"] > 0).to_numpy(), {"color": BLUE, "width": 1.5}
+    markers = [
+        dots(
+            nodes["time"][among],
+            height[among],
+            name,
+            colour,
+            tips[among].tolist(),
+            size=compact(size[among]),
+            line=edge,
+        )
+        | {"customdata": nodes["node"][among].tolist()}
+        for among, name, colour in ((builds, "Builds", BLUE), (~builds, "Waits", WHITE))
+    ]
+    title = "The scenario tree over the traffic paths" if fan else "The scenario tree"
+    note, hint = "Larger nodes are likelier.", "Click one, or use the arrow keys, and the whole page follows it."
+    traces = [*fan, _branches(plan, height, "", BLUE), *markers]
+    return Curve(Chart("tree", title, traces, axes(_time_axis(plan), up), note, height=330, hint=hint), compact(height))
+
+
+def node_curve(plan: StoredPlan, id: str, title: str, values: ArrayLike, up: dict[str, Any], tips: list[str]) -> Curve:
+    """Draw a quantity along every scenario, with its expectation."""
+    nodes, height = plan.nodes, np.asarray(values, float)
+    expected = np.bincount(nodes["stage"], nodes["probability"] * height)
+    hovers = [hover(node_title(plan, node), tip) for node, tip in zip(nodes.itertuples(), tips, strict=True)]
+    traces = [
+        _branches(plan, height, "Scenarios", GREY),
+        line(plan.stage_times, expected, "Expected", INK, width=2.5, dash="dash"),
+        dots(nodes["time"], height, "", GREY, hovers, size=5) | {"customdata": nodes["node"].tolist()},
+    ]
+    return Curve(Chart(id, title, traces, axes(_time_axis(plan), up)), compact(height))
+
+
+def node_facts(plan: StoredPlan) -> list[dict[str, str]]:
+    """Return the same labels for every node, each with its value there."""
+    nodes, money = plan.nodes, plan.money
+    facts = {"Sites built here": nodes["built"].map(whole), "Sites standing": nodes["standing"].map(whole)}
+    facts["Residents covered"] = nodes["coverage"].map(percent) + np.where(nodes["operating"], "", ", too few to earn")
+    if plan.is_dated:
+        facts["Residents served"] = nodes["served"].map(percent)
+    for key, label in (("revenue", "Revenue"), ("capex", "Building cost"), ("opex", "Running cost")):
+        facts[label if plan.is_dated else f"{label}, discounted"] = nodes[
+            key if plan.is_dated else f"discounted_{key}"
+        ].map(money)
+    facts["Value so far"] = nodes["cumulative_value"].map(money)
+    if (backhaul := plan.backhaul) is not None:
+        facts["Microwave hops"] = backhaul["hops"].map(whole)
+        facts["Backhaul reliability"] = backhaul["reliability"].map(reliability)
+        facts["Backhaul, discounted"] = backhaul["cost"].map(money)
+        if backhaul["unconnected_sites"].any():
+            facts["Sites without backhaul"] = backhaul["unconnected_sites"].map(whole)
+    if plan.prices is not None:
+        shared = plan.run.table("yield.csv")
+        dearest = shared["dearest_site_id"].replace("", "none")
+        facts["Most congested site"] = dearest.mask(shared["status"] == "not solved", "not solved")
+    if not plan.is_dated:
+        facts["Built here"] = pd.Series([listed(sites) or MISSING for sites in plan.sites_by_node(plan.builds)])
+    return pd.DataFrame(facts).to_dict("records")
+
+
+def _time_axis(plan: StoredPlan) -> dict[str, Any]:
+    ticks: dict[str, Any] = {"tickvals": plan.stage_times} if len(plan.stage_times) <= MOST_TICKS else {}
+    return axis("Years from now" if plan.is_dated else "Stage", zeroline=False, tickformat=".4~g", **ticks)
+
+
+def _branches(plan: StoredPlan, height: np.ndarray, name: str, colour: str) -> Trace:
+    time, parent = plan.nodes["time"].to_numpy(), plan.parent[1:]
+    width = 1.3 if len(time) <= MOST_BOLD_BRANCHES else 0.4
+    return segments((time[parent], time[1:]), (height[parent], height[1:]), name, colour, width=width)
+
+
+def _fan(plan: StoredPlan) -> list[Trace]:
+    if not plan.run.has("paths.csv"):
+        return []
+    traffic = plan.run.table("paths.csv").pivot(index="path", columns="year", values="traffic")
+    drawn = traffic.iloc[:: (len(traffic) - 1) // MOST_PATHS + 1].reindex(columns=[*traffic.columns, np.nan])
+    name = f"{len(drawn):,} paths" if len(drawn) == len(traffic) else f"{len(drawn):,} of {len(traffic):,} paths"
+    return [line(np.tile(drawn.columns, len(drawn)), drawn.to_numpy(), name, FAN, width=1)]
+
+
+def _spread(plan: StoredPlan) -> np.ndarray:
+    """Without traffic to place them by, give each leaf a row, and put a node in the middle of its leaves."""
+    leaves_below = np.zeros(len(plan.parent))
+    leaves_below[plan.leaves["node"]] = 1
+    for node in range(len(plan.parent) - 1, 0, -1):
+        leaves_below[plan.parent[node]] += leaves_below[node]
+    first_row, rows_taken = np.zeros(len(plan.parent)), np.zeros(len(plan.parent))
+    for node, parent in enumerate(plan.parent[1:], 1):
+        first_row[node] = first_row[parent] + rows_taken[parent]
+        rows_taken[parent] += leaves_below[node]
+    return first_row + leaves_below / 2

@@ -1,0 +1,103 @@
+"""The three methods through their one entry, with real MPI ranks."""
+
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from models.rollout.evaluate import evaluate
+from models.rollout.search import solve_by_search
+from models.solving import Deadline
+from pipeline.kinds.rollout.instance import load_arrays, load_instance, save_arrays, save_instance
+from pipeline.kinds.rollout.solve import solve_rollout
+from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
+from pipeline.multistage.checkpoint import verify_checkpoint
+from pipeline.runs.context import DirectContext
+from scenarios.errors import InputError
+from tests.models.rollout.tiny import brute_force, random_problem
+
+
+def solve(problem, folder, resume=False, **settings):
+    folder.mkdir(exist_ok=True)
+    context = DirectContext(folder)
+    context.resume = resume
+    return solve_rollout(problem, RolloutSolveSettings(**{"gap": 0} | settings), context)
+
+
+def middling():
+    """Too large to enumerate, with leaves at two depths."""
+    return random_problem(4, sites=40, classes=150, parent=[-1, 0, 0, 0, 1, 1, 2, 4, 4, 5, 6])
+
+
+@pytest.mark.parametrize(
+    ("seed", "features", "settings"),
+    [
+        (1, {"parent": [-1]}, {"ranks": 2}),
+        (7, {"parent": [-1, 0, 0, 1, 1], "coverage": True}, {"ranks": 3, "bundle_stage": 2}),
+        (2, {"parent": [-1, 0, 0, 1], "coverage": True, "budget": True, "risk": True}, {"ranks": 2}),
+        (3, {"parent": [-1, 0, 0], "coverage": True}, {"method": "ef", "write_mps": True}),
+    ],
+)
+def test_ranks_find_the_optimum(tmp_path, seed, features, settings):
+    problem = random_problem(seed, **features)
+    optimum, result = brute_force(problem)[0], solve(problem, tmp_path, **settings)
+    assert result.objective == pytest.approx(optimum)
+    assert optimum - 1e-9 <= result.bound <= optimum + 1e-4
+    if "write_mps" in settings:
+        assert "ENDATA" in (tmp_path / "model.mps").read_text()
+    else:
+        assert result.details["ph"]["iterations"] >= 1
+
+
+def test_cold_hedging_is_repeatable_and_near_the_best(tmp_path):
+    problem, settings = middling(), {"iterations": 12, "warm_start": False, "bundle_stage": 9, "seed": 5}
+    first, second = (solve(problem, tmp_path / name, **settings) for name in "ab")
+    best, ph = solve_by_search(problem, Deadline(), gap=0.01), first.details["ph"]
+    assert np.array_equal(first.standing, second.standing)
+    assert first.bound == second.bound >= best.objective
+    assert ph["objective"] >= 0.98 * best.objective
+    assert (ph["bundles"], ph["iterations"]) == (5, 12)
+    assert ph["history"][0]["disputed_sites"] > min(row["disputed_sites"] for row in ph["history"])
+    assert max(ph["nodes_per_rank"]) < problem.node_count
+
+
+def test_the_last_plan_is_checked_and_saved_however_few_others_are(tmp_path, monkeypatch):
+    problem, settings = middling(), {"iterations": 6, "warm_start": False, "bundle_stage": 9, "ranks": 3}
+    every = solve(problem, tmp_path / "every", **settings)
+    monkeypatch.setattr("pipeline.kinds.rollout.solve._CHECKING_SHARE", 1e-12)
+    seldom = solve(problem, tmp_path / "seldom", **settings)
+    assert np.array_equal(seldom.standing, every.standing)
+    assert load_arrays(tmp_path / "seldom/checkpoint/plan.npz")["objective"] == every.objective
+
+
+def test_resuming_starts_from_the_checkpoint(tmp_path):
+    problem = middling()
+    save_instance(problem, tmp_path / "instance.npz")
+    first = solve(problem, tmp_path, iterations=2, ranks=1)
+    assert verify_checkpoint(tmp_path).objective == first.objective
+    assert np.abs(load_arrays(tmp_path / "checkpoint" / "weights.npz")["bundle_1"]).max() > 0
+
+    resumed = solve(problem, tmp_path, resume=True, iterations=1, seed=1, polish=True)
+    assert resumed.objective >= first.objective
+    assert resumed.bound <= first.bound
+    assert not evaluate(problem, resumed.standing).violations
+    with pytest.raises(InputError, match="another problem"):
+        solve(replace(problem, opex=2 * problem.opex), tmp_path, resume=True)
+
+    saved = load_arrays(tmp_path / "checkpoint" / "plan.npz")
+    save_arrays(saved | {"objective": saved["objective"] + 1}, tmp_path / "checkpoint" / "plan.npz")
+    assert "but is worth" in verify_checkpoint(tmp_path).violations[0]
+
+
+@pytest.mark.parametrize("method", ["ph", "search"])
+@pytest.mark.parametrize(("name", "optimum"), [("town-12-gate", 59_585.17), ("town-12-mandatory", -36_454.33)])
+def test_towns_reach_their_known_optimum(shared, tmp_path, method, name, optimum):
+    path = shared / "instances" / f"{name}.npz"
+    problem = load_instance(path)
+    result = solve(problem, tmp_path, method=method)
+    rows = "".join(f"{node},{site}\n" for node, site in np.argwhere(problem.built(result.standing)))
+    (tmp_path / "plan.csv").write_text("node,site\n" + rows)
+    checker = [sys.executable, shared / "tools" / "check_plan.py", path, tmp_path / "plan.csv"]
+    assert float(subprocess.check_output(checker)) == round(result.objective, 2) == optimum
