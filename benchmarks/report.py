@@ -14,7 +14,7 @@ from playwright.sync_api import Browser, Page
 from plotly.offline import get_plotlyjs
 
 from benchmarks.browser import chromium, offline_page, open_report, wait_for_pictures
-from pipeline.report import write_report
+from pipeline.runs.report import write_report
 
 
 def time_opening(page: Page, file: Path) -> tuple[float, float]:

@@ -4,9 +4,12 @@ import contextlib
 import re
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any
 
 from models.solving import Progress, relative_gap
+from pipeline.exports.wording import money
 from pipeline.runs.context import Observer
 from pipeline.runs.kind import Value
 
@@ -29,8 +32,7 @@ def tell(text: str) -> None:
         print(printable(text), file=sys.stderr, flush=True)
 
 
-def amount(value: float) -> str:
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+amount = partial(money, exact=True)
 
 
 def describe_progress(progress: Progress) -> str:
@@ -92,3 +94,22 @@ class TerminalObserver(Observer):
         line = stack.enter_context(live).add_task(name)
         self._show = lambda text: live.update(line, description=printable(f"{name}: {text}"))
         stack.callback(setattr, self, "_show", self._log_now_and_then)
+
+
+STATUS_WORDS = {
+    "optimal": "optimal within the gap asked for",
+    "feasible": "feasible",
+    "interrupted": "interrupted. This is the best plan so far; --resume continues",
+}
+
+
+def closing_lines(summary: Mapping[str, Any]) -> list[str]:
+    figures = [f"objective {amount(summary['objective'])}"]
+    figures.append("no proved bound" if summary["bound"] is None else f"proved bound {amount(summary['bound'])}")
+    if summary["gap"] is not None:
+        figures.append(f"gap {summary['gap']:.2%}")
+    return [
+        *summary["headline"],
+        f"Method {summary['method']}, {summary['seconds']:.1f} s: {', '.join(figures)}.",
+        f"Status: {STATUS_WORDS[summary['status']]}.",
+    ]

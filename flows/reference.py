@@ -13,8 +13,9 @@ from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
 from flows.cli import command_names, make_app
-from pipeline.runs.kind import kind_has, kind_module, kind_names
+from pipeline.runs.kind import kind_named
 from pipeline.study.keys import fields_of, tables_in
+from pipeline.study.kinds import kind_names
 
 NOTICE = "<!-- Made by `make reference` from the source. Edit the descriptions there. -->"
 TYPE_WORDS = {int: "integer", float: "number", str: "text", bool: "true or false", Path: "path"}
@@ -25,10 +26,10 @@ def pages() -> dict[str, str]:
     """Return each page's text by file name."""
     made = {"commands.md": _commands_page()}
     for kind in kind_names():
-        made[f"study-{kind}.md"] = _study_page(f'Study keys: `kind = "{kind}"`', kind_module(kind, "study").STUDY)
-        if kind_has(kind, "prepared"):
+        made[f"study-{kind}.md"] = _study_page(f'Study keys: `kind = "{kind}"`', kind_named(kind).study)
+        if prepared := kind_named(kind).prepared:
             title = "Keys that `foresite solve --set` takes"
-            made[f"study-{kind}-prepared.md"] = _study_page(title, kind_module(kind, "prepared").STUDY)
+            made[f"study-{kind}-prepared.md"] = _study_page(title, prepared.study)
     return made
 
 

@@ -16,10 +16,9 @@ from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.states import Cancelled, Completed, Failed, State
 
-from flows.console import say, tell
+from flows.console import closing_lines, say, tell
 from flows.failures import explain_failure
 from flows.prefect_setup import QUIET, environment, quieten_terminal
-from flows.running import closing_lines
 from flows.study_flow import execute_in_flow, final_state, publish_summary
 from pipeline.mpi.processes import child_environment
 from pipeline.runs.context import StoppedError

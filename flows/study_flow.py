@@ -15,10 +15,9 @@ from prefect.client.orchestration import get_client
 from prefect.context import FlowRunContext
 from prefect.states import Cancelled, State
 
-from flows.console import TerminalObserver, describe_progress
+from flows.console import TerminalObserver, closing_lines, describe_progress
 from flows.failures import is_passing
 from flows.prefect_setup import quieten_terminal
-from flows.running import closing_lines
 from flows.signals import stop_on_signals
 from models.solving import Progress
 from pipeline.runs.context import StoppedError

@@ -4,11 +4,11 @@ from flows import options as flag
 def command(study: flag.StudyFile, assignments: flag.Assignments = None) -> None:
     """Read and validate all inputs, and say what was understood."""
     from flows.console import say
-    from pipeline.runs.kind import kind_module
+    from pipeline.runs.kind import kind_named
     from pipeline.study.load import load_study
 
     loaded = load_study(study, flag.overrides(assignments))
-    lines = kind_module(loaded.kind, "inputs").describe(loaded)
+    lines = kind_named(loaded.kind).describe(loaded)
     say(f"Kind: {loaded.kind}")
     for line in lines:
         say(line)

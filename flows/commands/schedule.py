@@ -30,7 +30,7 @@ def command(
     from flows.console import say
     from flows.prefect_setup import configured_server, prefect_session
     from flows.schedules import check_schedule, default_name
-    from pipeline.runs.kind import kind_module
+    from pipeline.runs.kind import kind_named
     from pipeline.study.load import load_study
     from scenarios.errors import InputError
 
@@ -39,7 +39,7 @@ def command(
     name = name or default_name(study)
     first = check_schedule(cron, timezone, name, out)
     loaded = load_study(study, flag.overrides(assignments))
-    kind_module(loaded.kind, "inputs").describe(loaded)  # Bad input should show now, not next month.
+    kind_named(loaded.kind).describe(loaded)  # Bad input should show now, not next month.
     if work_pool and not configured_server():
         raise InputError("--work-pool needs a Prefect server that stays up. Set PREFECT_API_URL to its address.")
 

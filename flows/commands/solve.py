@@ -22,7 +22,7 @@ def command(
     """Solve a prepared roll-out instance, without Prefect."""
     from flows.running import run_and_tell
     from pipeline.runs.folder import RunOptions
-    from pipeline.runs.kind import kind_module
+    from pipeline.study.kinds import kind_module
     from pipeline.study.load import study_from_mapping
 
     changes = flag.overrides(

@@ -1,5 +1,1 @@
-"""The report: one HTML file that opens offline, made from a run folder alone."""
-
-from pipeline.report.render import write_report
-
-__all__ = ["write_report"]
+"""The report's frame: one HTML file that opens offline, and the blocks that kinds fill it with."""

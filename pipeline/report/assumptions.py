@@ -9,15 +9,13 @@ import pandas as pd
 
 from pipeline.report.blocks import Column, Note, Page, Section, Table
 from pipeline.report.figures import whole
-from pipeline.report.run_files import RunFiles
+from pipeline.report.reported_run import ReportedRun
 
 GIVEN, DEFAULT = "study", "default"
 COLUMNS = (Column("Key", "key"), Column("Value", "value"), Column("From", "origin"), Column("Meaning", "meaning"))
-FIRST_TABLES = ("economics", "market", "traffic", "limits", "coverage", "risk", "upgrades", "model")
-"""What a budget meeting asks about comes before solver and file options."""
 
 
-def assumptions_section(run: RunFiles, page: Page) -> Section:
+def assumptions_section(run: ReportedRun, page: Page) -> Section:
     # A report gets passed around, so it names files without the folders of the machine that made it.
     files = {entry["path"]: PurePath(entry["path"]).name for entry in run.record["inputs"]}
     settings = pd.DataFrame([_row(setting, page, files) for setting in run.record["settings"]])
@@ -38,6 +36,7 @@ def assumptions_section(run: RunFiles, page: Page) -> Section:
 
 def _row(setting: Mapping[str, Any], page: Page, files: Mapping[str, str]) -> dict[str, Any]:
     key, value, table = setting["key"], setting["value"], setting["key"].partition(".")[0]
+    first = page.first_tables
     origin = DEFAULT if setting["default"] else GIVEN
     if setting["default"] and key in page.derived:
         value, origin = page.derived[key]
@@ -47,7 +46,7 @@ def _row(setting: Mapping[str, Any], page: Page, files: Mapping[str, str]) -> di
         "origin": origin,
         "meaning": (setting["description"] or "").replace("`", ""),
         "unset": value in (None, [], {}),
-        "rank": FIRST_TABLES.index(table) if table in FIRST_TABLES else len(FIRST_TABLES) + (table == "solve"),
+        "rank": first.index(table) if table in first else len(first) + (table == "solve"),
     }
 
 
@@ -63,7 +62,7 @@ def _written(value: Any, files: Mapping[str, str]) -> str:
     return files.get(value, value) if isinstance(value, str) else json.dumps(value)
 
 
-def _inputs(run: RunFiles) -> Table:
+def _inputs(run: ReportedRun) -> Table:
     rows = [
         entry | {"name": PurePath(entry["path"]).name, "hash": entry["sha256"][:12]} for entry in run.record["inputs"]
     ]
@@ -71,6 +70,6 @@ def _inputs(run: RunFiles) -> Table:
     return Table("inputs", "Input files", pd.DataFrame(rows), columns)
 
 
-def _reading(run: RunFiles) -> Note | None:
+def _reading(run: ReportedRun) -> Note | None:
     notes = run.summary.get("inputs", {}).get("notes")
     return Note("How they were read", notes) if notes else None

@@ -3,11 +3,12 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
-from typing import Any, ClassVar
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from pipeline.report import figures
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MOST_ROWS = 2000
 """A longer table is cut, and names the file that has the rest."""
@@ -85,7 +86,7 @@ class Table:
     shape: ClassVar[str] = "table"
     id: str
     title: str
-    frame: pd.DataFrame
+    frame: "pd.DataFrame"
     columns: Sequence[Column]
     note: str = ""
     source: str = ""
@@ -162,5 +163,9 @@ class Page:
     choice: Choice | None = None
     """A drop-down list that stays in view."""
     scripts: Sequence[str] = ()
-    """Files in `assets/`, which find `data` as `Report.data`."""
+    """Paths of JavaScript files, which find `data` as `Report.data`."""
     data: Mapping[str, Any] = field(default_factory=dict)
+    first_tables: Sequence[str] = ("model",)
+    """The study's tables that a budget meeting asks about, which come first among the assumptions."""
+    about_solve: Block | None = None
+    """Shown under the solve's outcome."""

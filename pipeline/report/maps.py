@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pipeline.exports.wording import number
 from pipeline.report.blocks import Map, Note, Trace
 from pipeline.report.charts import GREY, INK, PALE, WHITE, bin_of, dots, hover, literal, ramp, round_edges, segments
-from pipeline.report.figures import number
 
 MOST_LABELS = 40
 MOST_CLASSES = 5

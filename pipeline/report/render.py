@@ -1,4 +1,4 @@
-"""From a run folder to report.html."""
+"""From a run and its kind's page to the report's HTML."""
 
 import base64
 import hashlib
@@ -6,54 +6,27 @@ import json
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 from importlib.resources import files
-from pathlib import Path
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from plotly.offline import get_plotlyjs
 
-from pipeline.exports.files import whole_file
 from pipeline.exports.json_files import plain
+from pipeline.exports.wording import money
 from pipeline.report.assumptions import assumptions_section
 from pipeline.report.blocks import MOST_ROWS, Answer, Block, Chart, Map, Note, Page, Section, Stack
-from pipeline.report.figures import amount
-from pipeline.report.run_files import RunFiles
+from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import STATUS_WORDS, proof_answer, solve_section
-from pipeline.runs.folder import REPORT
-from pipeline.runs.kind import kind_has, kind_module
-from pipeline.runs.record import open_run
-from scenarios.errors import InputError
 
 ASSETS = files(__package__) / "assets"
 SCRIPTS = ("report.js", "legend.js", "map.js", "tables.js")
 
 
-def write_report(folder: Path | str) -> Path:
-    """Write a finished run's report.html, and return its path. Nothing but the folder is read."""
-    stored = open_run(folder)
-    run = RunFiles(stored.folder, stored.summary, stored.record)
-    try:
-        document = _render(run)
-    except KeyError as error:
-        raise InputError(
-            f"The run in {run.folder} lacks the column or key {error}. Restore its files, or run the study again."
-        ) from error
-    try:
-        with whole_file(run.folder / REPORT) as partial:
-            partial.write_text(document, encoding="utf-8", errors="backslashreplace", newline="\n")
-    except OSError as error:
-        raise InputError(
-            f"{run.folder / REPORT} cannot be written ({error.strerror}). Copy the run elsewhere."
-        ) from error
-    return run.folder / REPORT
-
-
-def _render(run: RunFiles) -> str:
-    kind = run.record["kind"]
-    page: Page = kind_module(kind, "page").page(run) if kind_has(kind, "page") else _plain_page(run)
+def render(run: ReportedRun, page: Page | None) -> str:
+    page = page or plain_page(run)
     sections = [*page.sections, solve_section(run, page), assumptions_section(run, page)]
     sections = [section for section in sections if any(section.blocks)]
-    pictures = {block.id: _picture(block) for section in sections for block in _pictures(section.blocks)}
+    pictures = {block.id: _picture(block) for section in sections for block in pictures_in(section.blocks)}
     scripts = [get_plotlyjs(), *((ASSETS / name).read_text("utf-8") for name in (*SCRIPTS, *page.scripts))]
     templates = Environment(
         loader=PackageLoader(__package__, "assets"),
@@ -77,17 +50,17 @@ def _render(run: RunFiles) -> str:
     )
 
 
-def _plain_page(run: RunFiles) -> Page:
+def plain_page(run: ReportedRun) -> Page:
     """For a kind that has no page of its own."""
-    answers = [Answer("What is the objective?", amount(run.summary["objective"])), proof_answer(run, "No plan beats")]
+    answers = [Answer("What is the objective?", money(run.summary["objective"])), proof_answer(run, "No plan beats")]
     result = Section("result", "Result", [Note("In short", run.summary["headline"], wide=True)])
     return Page(f"{run.record['kind'].capitalize()} plan", answers, [result], objective_unit=None)
 
 
-def _pictures(blocks: Iterable[Block | None]) -> Iterator[Chart | Map]:
+def pictures_in(blocks: Iterable[Block | None]) -> Iterator[Chart | Map]:
     for block in blocks:
         if isinstance(block, Stack):
-            yield from _pictures(block.blocks)
+            yield from pictures_in(block.blocks)
         elif isinstance(block, Chart | Map):
             yield block
 

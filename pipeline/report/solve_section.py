@@ -4,10 +4,11 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pipeline.exports.wording import money
 from pipeline.report.blocks import Answer, Chart, Column, Facts, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, VERMILION, axes, axis, hover, line
-from pipeline.report.figures import amount, gap_percent, hundredths, money_axis, whole
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import gap_percent, hundredths, money_axis
+from pipeline.report.reported_run import ReportedRun
 
 MOST_POINTS = 400
 NEGLIGIBLE_GAP = 1e-9
@@ -18,29 +19,29 @@ STATUS_WORDS = {
 }
 
 
-def proof_answer(run: RunFiles, limit: str, unit: str = "") -> Answer:
+def proof_answer(run: ReportedRun, limit: str, unit: str = "") -> Answer:
     """`limit` leads up to the bound, as in "No plan earns more than"."""
     question, bound, gap = "How sure is that?", run.summary["bound"], run.summary["gap"]
     if bound is None:
         return Answer(question, "No proof", "The plan is checked, but no bound on better plans was proved.")
     if abs(bound - run.summary["objective"]) <= NEGLIGIBLE_GAP * abs(bound):
-        return Answer(question, "Proved best", f"{limit} {amount(bound, unit)}.")
+        return Answer(question, "Proved best", f"{limit} {money(bound, unit)}.")
     if gap is None:
-        return Answer(question, "Not proved best", f"{limit} {amount(bound, unit)}.")
+        return Answer(question, "Not proved best", f"{limit} {money(bound, unit)}.")
     value = f"Within {gap_percent(max(gap, 1e-4))}"
-    return Answer(question, value, f"Of the best possible, and proved. {limit} {amount(bound, unit)}.")
+    return Answer(question, value, f"Of the best possible, and proved. {limit} {money(bound, unit)}.")
 
 
-def solve_section(run: RunFiles, page: Page) -> Section:
+def solve_section(run: ReportedRun, page: Page) -> Section:
     progress = _main_solve(run)
     gaps = progress.dropna(subset="gap")
     charts = [_convergence(progress, page), _gap(gaps)] if len(gaps) > 2 else []
     if not charts and len(progress) > 2:
         charts = [replace(_convergence(progress, page), wide=True)]
-    return Section("solve", "The solve", [*charts, Stack([_outcome(run, page), _presolve(run)]), _steps(run)])
+    return Section("solve", "The solve", [*charts, Stack([_outcome(run, page), page.about_solve]), _steps(run)])
 
 
-def _main_solve(run: RunFiles) -> pd.DataFrame:
+def _main_solve(run: ReportedRun) -> pd.DataFrame:
     """Later steps report on other problems, whose values do not belong on the same axis."""
     rows = run.table("convergence.csv").dropna(subset=["objective", "bound"], how="all")
     if len(rows) and "step" in rows:
@@ -65,7 +66,7 @@ def _convergence(rows: pd.DataFrame, page: Page) -> Chart:
     ):
         known = rows.dropna(subset=key)
         tips = [
-            hover(f"{name}: {amount(value)}", phase) for value, phase in zip(known[key], known["phase"], strict=True)
+            hover(f"{name}: {money(value)}", phase) for value, phase in zip(known[key], known["phase"], strict=True)
         ]
         traces.append(line(known["seconds"], known[key] / size, name, colour, tips, shape="hv", dash=dash))
     return Chart("convergence", "The plan and its bound", traces, axes(axis("Time since the start (s)"), axis(title)))
@@ -79,13 +80,13 @@ def _gap(rows: pd.DataFrame) -> Chart:
     return Chart("gap", "How far the plan could be from the best", [trace], axes(axis("Time since the start (s)"), up))
 
 
-def _outcome(run: RunFiles, page: Page) -> Facts:
+def _outcome(run: ReportedRun, page: Page) -> Facts:
     summary, unit = run.summary, page.objective_unit or ""
     items = {
         "Status": STATUS_WORDS[summary["status"]],
         "Method": summary["method"],
-        page.objective: amount(summary["objective"], unit),
-        "Proved bound": amount(summary["bound"], unit),
+        page.objective: money(summary["objective"], unit),
+        "Proved bound": money(summary["bound"], unit),
         "Gap": gap_percent(summary["gap"]),
         "Plan found by": summary.get("plan_phase"),
         "Bound proved by": summary.get("bound_phase"),
@@ -95,18 +96,7 @@ def _outcome(run: RunFiles, page: Page) -> Facts:
     return Facts("outcome", "Outcome", {label: value for label, value in items.items() if value}, note)
 
 
-def _presolve(run: RunFiles) -> Table | None:
-    if not run.summary.get("presolve"):
-        return None
-    columns = [
-        Column("After", "step"),
-        Column("Constraints", "constraints", whole),
-        Column("Variables", "variables", whole),
-    ]
-    return Table("presolve", "Size of the model in presolve", pd.DataFrame(run.summary["presolve"]), columns)
-
-
-def _steps(run: RunFiles) -> Table:
+def _steps(run: ReportedRun) -> Table:
     steps = [
         step | {"name": step["name"] + (" (from the cache)" if step["cached"] else "")} for step in run.record["steps"]
     ]

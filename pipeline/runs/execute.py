@@ -11,8 +11,9 @@ from pipeline.exports.json_files import plain, write_json
 from pipeline.runs import folder as run_folder
 from pipeline.runs.context import DirectContext, Observer
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, RunOptions
-from pipeline.runs.kind import Outcome, RunContext, kind_module
-from pipeline.runs.record import FORMAT_VERSION, describe_run, differences, is_prepared, read_record, write_record
+from pipeline.runs.kind import Outcome, RunContext, kind_named
+from pipeline.runs.record import FORMAT_VERSION, describe_run, differences, read_record, write_record
+from pipeline.runs.summary import Summary
 from pipeline.study.keys import paths_in
 from pipeline.study.schema import Study
 from scenarios.errors import InputError
@@ -20,8 +21,6 @@ from scenarios.errors import InputError
 __all__ = ["FinishedRun", "RunOptions", "Work", "execute"]
 
 Work = Callable[[RunContext], Outcome]
-FREE_ON_RESUME = ("solve.", "analysis.")
-"""Keys that do not change the problem that a checkpoint belongs to."""
 
 
 @dataclass(frozen=True)
@@ -52,17 +51,14 @@ def execute(
         run_folder.refuse_if_taken(options)
         _refuse_to_replace_inputs(study, out)
         if options.resume:
-            _refuse_other_problem(out, record)
+            _refuse_other_problem(out, record, study.free_on_resume)
         try:
             staging = run_folder.begin(options)
             context = DirectContext(staging, stop, options.resume, cache, observer)
             write_record(staging, record)
             if options.resume and not run_folder.has_checkpoint(staging):
                 context.warn(f"{out} holds no checkpoint to resume from, so this run starts afresh.")
-            if work is None:
-                outcome = kind_module(study.kind, "prepared" if is_prepared(study) else "steps").run(study, context)
-            else:
-                outcome = work(context)
+            outcome = work(context) if work else kind_named(study.kind, study.is_prepared).run(study, context)
             summary = context.step("write results", _write_results, study, outcome, context, record)
         except BaseException:
             run_folder.abandon(out)
@@ -77,7 +73,7 @@ def execute(
 def _write_report(context: DirectContext, summary: dict[str, Any]) -> dict[str, Any]:
     """Return the summary, which gains a warning if the report cannot be made."""
     try:
-        from pipeline.report import write_report
+        from pipeline.runs.report import write_report
 
         write_report(context.folder)
     except Exception as error:
@@ -96,9 +92,9 @@ def _refuse_to_replace_inputs(study: Study, out: Path) -> None:
             raise InputError(f"The input {path} lies in --out, where results could replace it. Choose another --out.")
 
 
-def _refuse_other_problem(out: Path, record: dict[str, Any]) -> None:
+def _refuse_other_problem(out: Path, record: dict[str, Any], free: tuple[str, ...]) -> None:
     earlier = out / UNFINISHED if run_folder.has_checkpoint(out / UNFINISHED) else out
-    if (earlier / RECORD).exists() and (changed := differences(read_record(earlier), record, FREE_ON_RESUME)):
+    if (earlier / RECORD).exists() and (changed := differences(read_record(earlier), record, free)):
         raise InputError(
             f"The run in {out} cannot be resumed, because {', '.join(changed)} changed since. "
             "Undo that, or start afresh with another --out or with --overwrite."
@@ -120,19 +116,19 @@ def _write_results(study: Study, outcome: Outcome, context: DirectContext, recor
     columns = ["seconds", "step", "phase", "objective", "bound", "gap"]
     write_csv(pd.DataFrame(rows, columns=columns), folder / "convergence.csv")
 
-    envelope = {
-        "format_version": FORMAT_VERSION,
-        "kind": study.kind,
-        "status": "interrupted" if context.stop.is_set() else outcome.status,
-        "method": outcome.method,
-        "seconds": round(context.seconds, 3),
-        "objective": outcome.objective,
-        "bound": outcome.bound,
-        "gap": relative_gap(outcome.objective, outcome.bound),
-        "headline": list(outcome.headline),
-        "warnings": context.warnings,
-    }
-    summary = plain(envelope | {key: value for key, value in outcome.details.items() if key not in envelope})
+    envelope = Summary(
+        format_version=FORMAT_VERSION,
+        kind=study.kind,
+        status="interrupted" if context.stop.is_set() else outcome.status,
+        method=outcome.method,
+        seconds=round(context.seconds, 3),
+        objective=outcome.objective,
+        bound=outcome.bound,
+        gap=relative_gap(outcome.objective, outcome.bound),
+        headline=list(outcome.headline),
+        warnings=context.warnings,
+    )
+    summary = plain(dict(envelope) | {key: value for key, value in outcome.details.items() if key not in envelope})
     write_json(folder / SUMMARY, summary)
     files = sorted(entry.name for entry in folder.glob("[!.]*"))
     write_json(folder / RECORD, record | {"steps": context.steps, "files": files})

@@ -1,41 +1,37 @@
-"""What a kind of study provides, and what it is given.
+"""What a kind of study provides, and what it is given."""
 
-A kind is a package `pipeline/kinds/<name>/` with these modules, each imported only when needed:
-
-study.py   `STUDY`, a subclass of `pipeline.study.schema.Study`
-inputs.py  `describe(study) -> list[str]` reads and validates all inputs, and says what was understood
-steps.py   `run(study, context) -> Outcome` holds the order of steps, for Prefect and `--direct` alike
-verify.py  `verify(study, folder) -> Verification` recomputes a run apart from the solver's code
-page.py    the kind's part of the report, made from the run folder alone
-
-Optional:
-
-verify.py    `verify_checkpoint(folder) -> Verification` checks what a killed run has left
-replan.py    `follow(study, earlier, context) -> Outcome` is a scheduled run that follows an earlier one
-prepared.py  `STUDY`, `run` and `verify` for a prepared instance in place of raw inputs
-"""
-
-import importlib.util
-import pkgutil
 import threading
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from types import ModuleType
-from typing import TYPE_CHECKING, Any, Literal, ParamSpec, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, TypeVar
 
 from models.solving import Progress, is_within
-from pipeline import kinds
+from pipeline.exports.records import Record
+from pipeline.report.blocks import Page
+from pipeline.report.reported_run import ReportedRun
+from pipeline.runs.summary import Status, Summary
+from pipeline.study.kinds import find_kind
+from pipeline.study.schema import Study
 
 if TYPE_CHECKING:
     import pandas as pd
 
+
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
+AnyStudy = TypeVar("AnyStudy", bound=Study)
+Figures = TypeVar("Figures", bound=Record, covariant=True)
 
-Part = Literal["study", "inputs", "steps", "verify", "page", "replan", "prepared"]
-Status = Literal["optimal", "feasible", "interrupted"]
-"""`optimal`: the proved gap is within the one asked for. `feasible`: a checked plan with a wider gap, or none."""
+
+@dataclass(frozen=True)
+class StepOutput(Generic[Figures]):
+    """What a step after the solve adds to a run."""
+
+    summary: Figures
+    tables: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
+    headline: Sequence[str] = ()
+    warnings: Sequence[str] = ()
 
 
 @dataclass(frozen=True)
@@ -49,9 +45,18 @@ class Outcome:
     headline: Sequence[str]
     """The few lines that the user reads when the run ends."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """Further keys of summary.json."""
+    """The kind's own keys of summary.json."""
     tables: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     """CSV files by name, such as `plan.csv`."""
+
+    def with_step(self, output: StepOutput[Record], key: str | None = None) -> "Outcome":
+        """Return the outcome with a step's output added. Its summary goes under `key`, or else to the top level."""
+        return replace(
+            self,
+            details={**self.details, **({key: output.summary} if key else output.summary)},
+            tables={**self.tables, **output.tables},
+            headline=[*self.headline, *output.headline],
+        )
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,10 @@ class Verification:
     objective: float | None
     checked: Sequence[str]
     violations: Sequence[str] = ()
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
 
 
 class RunContext(Protocol):
@@ -90,17 +99,51 @@ class RunContext(Protocol):
         """Tell the user, and keep the message in the summary."""
 
 
+class Replanning(Protocol[AnyStudy]):
+    """How a kind's run follows an earlier one."""
+
+    def moved(self, study: AnyStudy, earlier: Path) -> AnyStudy:
+        """Return the study, moved on by the time that has passed since the run in that folder."""
+
+    def follow(self, study: AnyStudy, earlier: Path, context: RunContext) -> Outcome:
+        """Run a study that has been moved, starting from the earlier run's plan."""
+
+
+class Kind(Protocol[AnyStudy]):
+    """A kind of study. Its methods import what they need, so that loading a study stays quick."""
+
+    study: type[AnyStudy]
+    summary: type[Summary]
+    plan_table: str
+    """The CSV file that holds the plan."""
+    text_columns: tuple[str, ...] = ()
+    """Columns of its tables that are text even where they look like numbers. Those ending in `_id` always are."""
+    prepared: "Kind[Any] | None" = None
+    """The same kind on a prepared instance, as `foresite solve` runs it."""
+    replanning: Replanning[AnyStudy] | None = None
+
+    def describe(self, study: AnyStudy) -> list[str]:
+        """Read and validate all inputs, and say what was understood."""
+
+    def run(self, study: AnyStudy, context: RunContext) -> Outcome:
+        """Run the steps in their order, for Prefect and `--direct` alike."""
+
+    def verify(self, study: AnyStudy, folder: Path) -> Verification:
+        """Recompute a run's plan and value, apart from the solver's code."""
+
+    def verify_checkpoint(self, folder: Path) -> Verification | None:
+        """Check what a killed run has left, if the kind can."""
+        return None
+
+    def page(self, run: ReportedRun) -> Page | None:
+        """Return the kind's part of the report, made from the run folder alone. Without one, it is a plain page."""
+        return None
+
+
+def kind_named(name: str, prepared: bool = False) -> Kind[Any]:
+    kind: Kind[Any] = find_kind(name)
+    return kind.prepared if prepared and kind.prepared else kind
+
+
 def status_of(proved_gap: float | None, asked_gap: float) -> Status:
     return "optimal" if is_within(proved_gap, asked_gap) else "feasible"
-
-
-def kind_names() -> list[str]:
-    return sorted(module.name for module in pkgutil.iter_modules(kinds.__path__))
-
-
-def kind_has(kind: str, part: Part) -> bool:
-    return importlib.util.find_spec(f"{kinds.__name__}.{kind}.{part}") is not None
-
-
-def kind_module(kind: str, part: Part) -> ModuleType:
-    return importlib.import_module(f"{kinds.__name__}.{kind}.{part}")

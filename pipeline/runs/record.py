@@ -12,10 +12,12 @@ import tomli_w
 
 from pipeline.exports.files import whole_file
 from pipeline.exports.json_files import read_json, write_json
+from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.cache.fingerprint import code_version, content_hash, files_behind, library_versions
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, settle
-from pipeline.runs.kind import kind_module, kind_names
+from pipeline.runs.kind import Kind, kind_named
 from pipeline.study.keys import Setting, dotted, paths_in, settings_of
+from pipeline.study.kinds import kind_names
 from pipeline.study.load import given_keys, study_from_mapping
 from pipeline.study.schema import Study
 from scenarios.errors import InputError
@@ -29,8 +31,7 @@ RECORD_KEYS = {"kind": str, "prepared": bool, "study": dict, "settings": list, "
 
 
 def is_prepared(study: Study) -> bool:
-    """Whether the study is a prepared instance, as `foresite solve` makes."""
-    return type(study).__module__.endswith(".prepared")
+    return study.is_prepared
 
 
 def describe_run(study: Study) -> dict[str, Any]:
@@ -103,12 +104,12 @@ def read_record(folder: Path) -> dict[str, Any]:
 
 
 @dataclass(frozen=True)
-class StoredRun:
+class StoredRun(ReportedRun):
     """A finished run's folder, wherever it lies now."""
 
-    folder: Path
-    summary: dict[str, Any]
-    record: dict[str, Any]
+    @property
+    def kind(self) -> Kind[Any]:
+        return kind_named(self.record["kind"], self.record["prepared"])
 
     def study(self) -> Study:
         """Return the study as it was run, naming files with the content that they had then."""
@@ -124,8 +125,7 @@ class StoredRun:
             _put(data, entry["place"], str(found))
         if problems:
             raise InputError(*problems)
-        schema = kind_module(self.record["kind"], "prepared" if self.record["prepared"] else "study").STUDY
-        source = str(self.folder / RECORD)
+        schema, source = self.kind.study, str(self.folder / RECORD)
         study = study_from_mapping(data, self.folder, schema=schema, source=source)
         # A default may have changed since the run, and the run's own value must hold.
         today = {setting.key: setting.value for setting in settings_of(study)}
@@ -154,7 +154,8 @@ def open_run(folder: Path | str) -> StoredRun:
     settle(folder)
     if not (folder / SUMMARY).exists() and (folder / UNFINISHED).is_dir():
         raise InputError(f"The run in {folder} has not finished. Run its command again with --resume.")
-    return StoredRun(folder, read_summary(folder), read_record(folder))
+    summary, record = read_summary(folder), read_record(folder)
+    return StoredRun(folder, summary, record, kind_named(record["kind"]).text_columns)
 
 
 def _put(data: Any, place: list[str | int], value: str) -> None:

@@ -12,7 +12,7 @@ from typing import Any
 from pipeline.exports.json_files import read_json, write_json
 from pipeline.runs.execute import Work
 from pipeline.runs.folder import LOCK, SUMMARY, UNFINISHED, has_checkpoint, locked, settle
-from pipeline.runs.kind import kind_has, kind_module
+from pipeline.runs.kind import kind_named
 from pipeline.runs.record import FORMAT_VERSION, describe_run, differences
 from pipeline.study.schema import Study
 
@@ -54,8 +54,7 @@ def next_run(study: Study, series: Path) -> Iterator[Unchanged | DueRun]:
             return
 
         work, reason = None, f"Changed since {earlier.name}: {', '.join(changed)}." if earlier else "The first run."
-        if earlier and _asked(earlier)["kind"] == study.kind and kind_has(study.kind, "replan"):
-            replan = kind_module(study.kind, "replan")
+        if earlier and _asked(earlier)["kind"] == study.kind and (replan := kind_named(study.kind).replanning):
             study = replan.moved(study, earlier)
             work = partial(replan.follow, study, earlier)
         if runs and runs[-1] != earlier and _can_resume(runs[-1], asked):

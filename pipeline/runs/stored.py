@@ -12,10 +12,11 @@ from pipeline.exports.tables import REMEDY, read_csv
 from pipeline.readers.problems import listed, quoted
 from pipeline.runs.folder import SUMMARY
 from pipeline.runs.record import read_summary
-from scenarios.arrays import Ints
+from scenarios.arrays import Flags, Ints
 from scenarios.errors import InputError
 
 RELATIVE_TOLERANCE = 1e-6
+MONEY_FLOOR = 1e-6
 Aim = Literal["most", "least"]
 
 
@@ -50,9 +51,18 @@ def lookup(table: pd.DataFrame, column: str, known: Iterable[Any], path: Path) -
     return np.array([index[value] for value in table[column]], np.int64)
 
 
-def agrees(stated: ArrayLike, computed: ArrayLike) -> bool:
-    stated, computed = np.asarray(stated, float), np.asarray(computed, float)
-    return stated.shape == computed.shape and np.allclose(stated, computed, RELATIVE_TOLERANCE, 1e-10, equal_nan=True)
+def differing(stated: ArrayLike, computed: ArrayLike, floor: float = 1e-10) -> Flags:
+    """Say where stored figures are not those computed. Differences below `floor` are rounding; a missing one is NaN."""
+    return ~np.isclose(np.asarray(stated, float), np.asarray(computed, float), RELATIVE_TOLERANCE, floor, True)
+
+
+def agrees(stated: Any, computed: Any, floor: float = 1e-10) -> bool:
+    """Whether a stored figure or column is the one computed. Text in its place is not."""
+    try:
+        is_alike = not isinstance(stated, str) and np.shape(stated) == np.shape(computed)
+        return is_alike and not differing(stated, computed, floor).any()
+    except (TypeError, ValueError):
+        return False
 
 
 def beaten_bound(folder: Path, value: float, aim: Aim) -> list[str]:

@@ -9,8 +9,8 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from pipeline.runs.kind import kind_module, kind_names
 from pipeline.study.keys import dotted, explain, nearest, paths_in
+from pipeline.study.kinds import find_kind, kind_names
 from pipeline.study.limits import MAX_NESTING
 from pipeline.study.schema import Study
 from pipeline.study.text import read_text
@@ -138,7 +138,7 @@ def _syntax_remedy(text: str, message: str) -> str:
 def _schema_of(kind: Any, source: str) -> type[Study]:
     names = kind_names()
     if kind in names:
-        return kind_module(kind, "study").STUDY
+        return find_kind(kind).study
     choices = f"The kinds are {', '.join(names)}."
     if kind is None:
         raise InputError(f'{source}: kind is missing. Begin the file with a line such as kind = "rollout". {choices}')

@@ -1,7 +1,7 @@
 """The building blocks of every study's schema."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -57,6 +57,11 @@ class SolveSettings(Section):
 
 class Study(Section):
     """What all kinds of study have in common."""
+
+    is_prepared: ClassVar[bool] = False
+    """Whether it names a prepared instance in place of raw inputs."""
+    free_on_resume: ClassVar[tuple[str, ...]] = ("solve.",)
+    """The keys, by their beginnings, that do not change the problem that a checkpoint belongs to."""
 
     kind: str = Field(description="The kind of study.")
     solve: SolveSettings

@@ -13,8 +13,8 @@ import pytest
 from flows.cli import invoke
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.folder import FolderBusyError
-from pipeline.runs.kind import kind_module
 from pipeline.runs.record import open_run
+from pipeline.study.kinds import kind_module
 from pipeline.study.load import load_study
 from scenarios.errors import InputError, SolveError
 

@@ -15,8 +15,8 @@ from flows.running import run_and_tell
 from models.solving import Progress
 from pipeline.mpi.processes import child_environment, guarded
 from pipeline.runs.folder import RunOptions
-from pipeline.runs.kind import kind_module
 from pipeline.runs.record import open_run
+from pipeline.study.kinds import kind_module
 from pipeline.study.load import load_study
 from scenarios.errors import InputError
 from tests.flows.processes import PATIENCE_SECONDS, Command, wait_for, write_rollout

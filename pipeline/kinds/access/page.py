@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.exports.wording import money, number
 from pipeline.readers.problems import counted
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Block, Chart, Column, Facts, Map, Page, Section, Stack, Table
@@ -23,8 +24,8 @@ from pipeline.report.charts import (
     share_axis,
     upright,
 )
-from pipeline.report.figures import amount, fine_percent, gap_percent, hundredths, load, number, whole
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import fine_percent, gap_percent, hundredths, load, whole
+from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
 
 DRAWS = {"uniform": ("Uniform demand", BLUE, "solid"), "normal": ("Normal demand", ORANGE, "dash")}
@@ -81,7 +82,7 @@ COMPARISON_COLUMNS = (
 )
 
 
-def page(run: RunFiles) -> Page:
+def page(run: ReportedRun) -> Page:
     sites, points, unserved = (run.table(f"{name}.csv") for name in ("plan", "assignment", "unserved"))
     built = sites[sites["built"]]
     series = {"Usual demand": "load", "Worst case planned for": "worst_load", "Usual, with interference": "true_load"}
@@ -112,11 +113,11 @@ def page(run: RunFiles) -> Page:
     return Page("Base-station plan", _answers(run), sections, names=names, objective="Cost and penalties")
 
 
-def _answers(run: RunFiles) -> list[Answer]:
+def _answers(run: ReportedRun) -> list[Answer]:
     summary, inputs = run.summary, run.summary["inputs"]
-    cost = f"Sites {amount(summary['site_cost'])}, penalties {amount(summary['penalties'])}"
+    cost = f"Sites {money(summary['site_cost'])}, penalties {money(summary['penalties'])}"
     if summary["nights"]:
-        cost += f", less {amount(summary['nights']['worst_night_saving'])} saved at night"
+        cost += f", less {money(summary['nights']['worst_night_saving'])} saved at night"
     served = f"{inputs['points'] - len(summary['unserved']):,} of {counted(inputs['points'], 'point')}"
     return [
         Answer(
@@ -127,17 +128,17 @@ def _answers(run: RunFiles) -> list[Answer]:
         Answer(
             "Whom does it serve?", served, f"{whole(summary['served_kbps'])} of {whole(inputs['demand_kbps'])} kbit/s."
         ),
-        Answer("What does it cost?", amount(summary["objective"]), f"{cost}."),
+        Answer("What does it cost?", money(summary["objective"]), f"{cost}."),
         _protection(run),
         proof_answer(run, "No plan costs under"),
     ]
 
 
-def _can_vary(run: RunFiles) -> bool:
+def _can_vary(run: ReportedRun) -> bool:
     return run.table("snapshots.csv")["highest_load_uniform"].round(9).nunique() > 1
 
 
-def _protection(run: RunFiles) -> Answer:
+def _protection(run: ReportedRun) -> Answer:
     robustness, interference = run.summary["robustness"], run.summary["interference"]
     value = fine_percent(robustness["protection_uniform"])
     note = f"Of fresh snapshots overload no site; {fine_percent(robustness['protection_normal'])} if drawn normally."
@@ -170,7 +171,7 @@ def _map(sites: pd.DataFrame, points: pd.DataFrame) -> Map:
     return maps.demand_map("Sites and the points that they serve", sites, points, layers)
 
 
-def _snapshots(run: RunFiles) -> Chart | None:
+def _snapshots(run: ReportedRun) -> Chart | None:
     if not _can_vary(run):
         return None
     snapshots = run.table("snapshots.csv")
@@ -185,7 +186,7 @@ def _snapshots(run: RunFiles) -> Chart | None:
     return Chart("snapshots", f"The plan on {len(snapshots):,} fresh demand snapshots", traces, layout)
 
 
-def _references(run: RunFiles) -> Table | None:
+def _references(run: ReportedRun) -> Table | None:
     summary, robustness = run.summary, run.summary["robustness"]
     if not robustness["nominal"] or not robustness["peak"]:
         return None
@@ -204,11 +205,11 @@ def _references(run: RunFiles) -> Table | None:
     return Table("references", "What robustness costs", rows, (Column("Planned for", "plan"), *RESULT_COLUMNS), note)
 
 
-def _interference(run: RunFiles) -> Facts:
+def _interference(run: ReportedRun) -> Facts:
     own = run.summary["interference"]
     items = {
         "Treatment": own["treatment"],
-        "Its own cost": amount(own["own_objective"]),
+        "Its own cost": money(own["own_objective"]),
         "Links that would fail": whole(own["lost_links"]),
         "Highest true load": load(own["highest_true_load"]),
     }
@@ -217,7 +218,7 @@ def _interference(run: RunFiles) -> Facts:
     return Facts("interference", "Interference", items, note)
 
 
-def _nights(run: RunFiles) -> Table | None:
+def _nights(run: ReportedRun) -> Table | None:
     if not run.has("nights.csv"):
         return None
     nights, sites = run.table("nights.csv"), run.table("night-sites.csv")
@@ -230,7 +231,7 @@ def _nights(run: RunFiles) -> Table | None:
     )
 
 
-def _variants(run: RunFiles) -> list[Block]:
+def _variants(run: ReportedRun) -> list[Block]:
     blocks: list[Block] = []
     if run.has("sweep.csv"):
         sweep, across = run.table("sweep.csv").sort_values("gamma"), axis("Gamma (points that peak at once, per site)")
@@ -241,8 +242,8 @@ def _variants(run: RunFiles) -> list[Block]:
             )
 
         costs = [
-            curve("bound", "Proved bound", GREY, "dash", amount),
-            curve("objective", "Plan", BLUE, "solid", amount),
+            curve("bound", "Proved bound", GREY, "dash", money),
+            curve("objective", "Plan", BLUE, "solid", money),
         ]
         protection = [curve(f"protection_{draw}", *look, fine_percent) for draw, look in DRAWS.items()]
         blocks += [

@@ -4,11 +4,12 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.exports.wording import money, number
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, GREY, VERMILION, axes, axis, dots, hover, line, ranking
-from pipeline.report.figures import amount, hundredths, load, number, whole
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import hundredths, load, whole
+from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
 
 NO_CHANNELS = 0.005
@@ -28,7 +29,7 @@ POINT_COLUMNS = (
 )
 
 
-def page(run: RunFiles) -> Page:
+def page(run: ReportedRun) -> Page:
     points, towers = run.table("allocation.csv"), run.table("towers.csv")
     towers = towers.assign(price=towers["price"].round(2)).sort_values("price", ascending=False, kind="stable")
     prices = ranking(
@@ -54,21 +55,21 @@ def page(run: RunFiles) -> Page:
     return Page("Channel allocation", _answers(run, towers, points), sections, objective="Expected revenue")
 
 
-def _answers(run: RunFiles, towers: pd.DataFrame, points: pd.DataFrame) -> list[Answer]:
+def _answers(run: ReportedRun, towers: pd.DataFrame, points: pd.DataFrame) -> list[Answer]:
     demand, sales = points["demand"].sum(), points["expected_sales"].sum()
     reserved = f"For a mean demand of {number(demand)}; {number(sales)} are expected to sell."
     earning = "The expected revenue."
     if for_mean := run.summary["deterministic"]:
         earning += (
-            f" Allocating for mean demand would promise {amount(for_mean['promised_revenue'])} "
-            f"and earn {amount(for_mean['expected_revenue'])}."
+            f" Allocating for mean demand would promise {money(for_mean['promised_revenue'])} "
+            f"and earn {money(for_mean['expected_revenue'])}."
         )
     dearest, scarce = towers.iloc[0], "Where is capacity scarce?"
     return [
         Answer("What do we reserve?", f"{number(points['channels'].sum())} channels", reserved),
-        Answer("What does it earn?", amount(run.summary["objective"]), earning),
+        Answer("What does it earn?", money(run.summary["objective"]), earning),
         proof_answer(run, "No allocation earns over"),
-        Answer(scarce, dearest["site_id"], f"One more channel of capacity there would earn {amount(dearest['price'])}.")
+        Answer(scarce, dearest["site_id"], f"One more channel of capacity there would earn {money(dearest['price'])}.")
         if dearest["price"] > 0
         else Answer(scarce, "Nowhere", "More capacity would earn nothing at any tower."),
     ]
@@ -103,7 +104,7 @@ def _map(towers: pd.DataFrame, points: pd.DataFrame) -> Map:
         maps.point_layer(points[gets_less], "Less", BLUE, _describe, symbol="circle-open", line={"width": 1.5}),
         maps.point_layer(points[gets_none], "No channels", VERMILION, _describe, symbol="x"),
         *maps.graded_site_layers(
-            towers, "price", "Price {}", lambda tower: [tower.site_id, f"Price {amount(tower.price)}"]
+            towers, "price", "Price {}", lambda tower: [tower.site_id, f"Price {money(tower.price)}"]
         ),
     ]
     return maps.demand_map("Points by what they get, and towers by price", towers, points, layers)

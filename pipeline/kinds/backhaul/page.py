@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from pipeline.exports.wording import money, number
 from pipeline.readers.problems import counted
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Block, Chart, Column, Map, Page, Section, Stack, Table, Trace
@@ -25,8 +26,8 @@ from pipeline.report.charts import (
     ranking,
     segments,
 )
-from pipeline.report.figures import amount, gap_percent, number, reliability
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import gap_percent, reliability
+from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
 
 MINUTES_A_YEAR = 525_960
@@ -58,7 +59,7 @@ FRONTIER_COLUMNS = (
 )
 
 
-def page(run: RunFiles) -> Page:
+def page(run: ReportedRun) -> Page:
     nodes, links = run.table("nodes.csv"), run.table("links.csv")
     licensed = links[links["bandwidth_mhz"] > 0].sort_values("availability", kind="stable")
     frontier = run.table("frontier.csv") if run.has("frontier.csv") else None
@@ -96,7 +97,7 @@ def _minutes(share: float | pd.Series) -> float | pd.Series:
     return (1 - share) * MINUTES_A_YEAR
 
 
-def _answers(run: RunFiles) -> list[Answer]:
+def _answers(run: ReportedRun) -> list[Answer]:
     summary, goal, fresh = run.summary, run.summary["goal"]["objective"], run.summary["simulation"]
     arcs = f"On {summary['arcs_licensed']:,} of {counted(summary['inputs']['arcs'], 'one-way link')}."
     carried = f"{number(summary['carried'])} times the demand" if goal == "demand" else "all demand"
@@ -113,19 +114,19 @@ def _answers(run: RunFiles) -> list[Answer]:
         )
     return [
         Answer("What do we license?", f"{number(summary['bandwidth_mhz'])} MHz", arcs),
-        Answer("What does it cost?", amount(summary["cost"]), f"To carry {carried}."),
+        Answer("What does it cost?", money(summary["cost"]), f"To carry {carried}."),
         Answer("How reliable is it?", reliability(summary["reliability"]), shortfall),
         proof,
     ]
 
 
-def _cost_against_reliability(run: RunFiles, frontier: pd.DataFrame | None) -> Chart:
+def _cost_against_reliability(run: ReportedRun, frontier: pd.DataFrame | None) -> Chart:
     def place(cost: pd.Series, share: pd.Series) -> tuple[pd.Series, np.ndarray]:
         return cost, np.maximum(_minutes(share), LEAST_MINUTES)
 
     def tips(designs: pd.DataFrame) -> list[str]:
         return [
-            hover(f"Cost {amount(row.cost)}", f"Reliability {reliability(row.reliability)}")
+            hover(f"Cost {money(row.cost)}", f"Reliability {reliability(row.reliability)}")
             for row in designs.itertuples()
         ]
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.exports.wording import money, number
 from pipeline.readers.problems import counted
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import GREY, INK, PURPLE, SKY, VERMILION, axes, axis, histogram, round_edges, upright
-from pipeline.report.figures import amount, fine_percent, hundredths, load, number, text, whole, yes_or_no
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import fine_percent, hundredths, load, text, whole, yes_or_no
+from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
 
 STATES = {
@@ -44,7 +45,7 @@ STAGE_COLUMNS = (
 )
 
 
-def page(run: RunFiles) -> Page:
+def page(run: ReportedRun) -> Page:
     points, transmitters = run.table("coverage.csv"), run.table("transmitters.csv")
     transmitters = transmitters.sort_values("on", ascending=False, kind="stable")
     uncovered = points[~points["covered"]].sort_values("revenue", ascending=False, kind="stable")
@@ -61,12 +62,12 @@ def page(run: RunFiles) -> Page:
     return Page("Transmitter power plan", _answers(run), sections, objective="Revenue covered")
 
 
-def _answers(run: RunFiles) -> list[Answer]:
+def _answers(run: ReportedRun) -> list[Answer]:
     summary, inputs = run.summary, run.summary["inputs"]
     errors, share = summary["coverage_errors"], summary["points_covered"] / inputs["points"]
     truth = "Every point's SIR is recomputed from the powers."
     if errors:
-        truth = f"The model claimed revenue of {amount(summary['claimed_revenue'])}. Only true coverage counts here."
+        truth = f"The model claimed revenue of {money(summary['claimed_revenue'])}. Only true coverage counts here."
     return [
         Answer(
             "What do we switch on?",
@@ -80,8 +81,8 @@ def _answers(run: RunFiles) -> list[Answer]:
         ),
         Answer(
             "What is it worth?",
-            amount(summary["objective"]),
-            f"Revenue covered, of {amount(inputs['revenue'])} in all.",
+            money(summary["objective"]),
+            f"Revenue covered, of {money(inputs['revenue'])} in all.",
         ),
         Answer("Is the coverage real?", counted(errors, "false claim") if errors else "No false claim", truth),
         proof_answer(run, "No plan on these power levels covers over"),

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 class PreparedStudy(Study):
     """A prepared roll-out instance, and how to solve it."""
 
+    is_prepared = True
+    free_on_resume = ("solve.", "analysis.")
+
     kind: Literal["rollout"] = Field(default="rollout", description="The kind of study.")
     instance: InputPath = Field(description="The instance's `.npz` file.")
     risk: RiskSettings | None = Field(default=None, description="Replaces the attitude to risk that the file holds.")
@@ -27,6 +30,11 @@ class PreparedStudy(Study):
 
 
 STUDY = PreparedStudy
+
+
+def describe(study: PreparedStudy) -> list[str]:
+    problem = _problem(study)
+    return [f"Instance: {problem.site_count:,} sites on a tree of {problem.node_count:,} nodes."]
 
 
 def run(study: PreparedStudy, context: RunContext) -> Outcome:

@@ -26,6 +26,8 @@ from pipeline.traffic.settings import TrafficSettings, TreeSettings
 class RolloutStudy(Study):
     """Which candidate sites to build at each node of a traffic scenario tree."""
 
+    free_on_resume = ("solve.", "analysis.")
+
     kind: Literal["rollout"] = Field(default="rollout", description="The kind of study.")
     sites: SiteSource = Field(description="The candidate sites.")
     population: PopulationSource = Field(description="Where people live.")

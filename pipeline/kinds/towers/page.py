@@ -4,12 +4,13 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.exports.wording import money, number
 from pipeline.readers.problems import counted
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, GREY, ORANGE, VERMILION, ranking, share_axis, upright
-from pipeline.report.figures import amount, fine_percent, load, number, whole, yes_or_no
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import fine_percent, load, whole, yes_or_no
+from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
 
 NO_CHANNELS = 0.005
@@ -30,7 +31,7 @@ POINT_COLUMNS = (
 )
 
 
-def page(run: RunFiles) -> Page:
+def page(run: ReportedRun) -> Page:
     points, towers = run.table("assignment.csv"), run.table("towers.csv")
     towers = towers.assign(load=towers["load"].where(towers["built"])).sort_values(
         "built", ascending=False, kind="stable"
@@ -65,11 +66,11 @@ def page(run: RunFiles) -> Page:
     in_use = f"{len(used):,} in use in all, {len(used) - len(new):,} of them existing."
     answers = [
         Answer("What do we build?", counted(len(new), "tower") if new else "Nothing", in_use),
-        Answer("What does it cost?", amount(summary["cost"]), "For the towers."),
+        Answer("What does it cost?", money(summary["cost"]), "For the towers."),
         Answer(
             "What is it worth?",
-            amount(summary["objective"]),
-            f"{profit}, from revenue of {amount(summary['revenue'])}.",
+            money(summary["objective"]),
+            f"{profit}, from revenue of {money(summary['revenue'])}.",
         ),
         Answer("What does it sell?", sold, wanted),
         proof_answer(run, "No plan earns over"),

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipeline.exports.wording import money, number, span
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.report.blocks import Block, Chart, Column, Note, Section, Table
 from pipeline.report.charts import (
@@ -23,7 +24,7 @@ from pipeline.report.charts import (
     segments,
     share_axis,
 )
-from pipeline.report.figures import amount, fine_percent, money_axis, number, percent, span
+from pipeline.report.figures import fine_percent, money_axis, percent
 
 PLANNERS = {
     "clairvoyant": "Perfect foresight",
@@ -80,7 +81,7 @@ def _planners(plan: StoredPlan, found: Mapping[str, Any]) -> Chart:
 
 
 def _between(low: float, high: float) -> str:
-    return "exact" if amount(low) == amount(high) else span(low, high)
+    return "exact" if money(low) == money(high) else span(low, high)
 
 
 def _effects(plan: StoredPlan, found: Mapping[str, Any]) -> Table:
@@ -89,7 +90,7 @@ def _effects(plan: StoredPlan, found: Mapping[str, Any]) -> Table:
     for key in (key for key in EFFECTS if key in found):
         effect = found[key]
         is_clear = effect["distinct_from_zero"] or not effect["high"]
-        interval = _between(effect["low"], effect["high"]) if is_clear else f"0 to {amount(effect['high'])}"
+        interval = _between(effect["low"], effect["high"]) if is_clear else f"0 to {money(effect['high'])}"
         rows.append(
             {
                 "effect": EFFECTS[key],
@@ -100,7 +101,7 @@ def _effects(plan: StoredPlan, found: Mapping[str, Any]) -> Table:
         )
     columns = [
         Column("Compared with this plan", "effect"),
-        Column(plan.in_money("Amount"), "value", amount),
+        Column(plan.in_money("Amount"), "value", money),
         Column("Share", "share", fine_percent),
         Column("Within the gaps", "interval"),
     ]
@@ -125,23 +126,23 @@ def _fresh_values(plan: StoredPlan, test: Mapping[str, Any]) -> Chart:
 def _fresh_table(plan: StoredPlan, test: Mapping[str, Any]) -> Table:
     keys = [key for key in PLANNERS if key in test]
     figures = (
-        ("mean", "Mean value", amount),
+        ("mean", "Mean value", money),
         ("loss_probability", "Chance of a loss", fine_percent),
-        ("tail_mean", f"Mean of the worst {100 * test['tail']:g}%", amount),
-        ("shortfall", "Behind this plan by", amount),
+        ("tail_mean", f"Mean of the worst {100 * test['tail']:g}%", money),
+        ("shortfall", "Behind this plan by", money),
     )
 
     def with_interval(figure: Mapping[str, float] | None, show: Any) -> str:
         if not figure:
             return ""
         low, high = figure["low"], figure["high"]
-        return f"{show(figure['value'])}\n({span(low, high) if show is amount else f'{show(low)} to {show(high)}'})"
+        return f"{show(figure['value'])}\n({span(low, high) if show is money else f'{show(low)} to {show(high)}'})"
 
     rows = [
         {"figure": label} | {key: with_interval(test[key].get(name), show) for key in keys}
         for name, label, show in figures
     ]
-    rows.append({"figure": "Worst path"} | {key: amount(test[key]["worst"]) for key in keys})
+    rows.append({"figure": "Worst path"} | {key: money(test[key]["worst"]) for key in keys})
     columns = [Column("Figure", "figure"), *(Column(PLANNERS[key], key) for key in keys)]
     note = f"In brackets: {percent(test['confidence'])} confidence intervals, which take the traffic model as true."
     return Table("fresh", plan.in_money("Out of sample"), pd.DataFrame(rows), columns, note)

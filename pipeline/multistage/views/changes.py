@@ -1,8 +1,8 @@
 """After re-planning: what changed since the earlier plan."""
 
+from pipeline.exports.wording import number
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.report.blocks import Column, Section, Table
-from pipeline.report.figures import number
 
 CAUSES = {
     "earlier": "The earlier plan, as expected then",

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipeline.report.figures import amount, number
-from pipeline.report.run_files import RunFiles
+from pipeline.exports.wording import money, number
+from pipeline.report.reported_run import ReportedRun
 
 
 @dataclass(frozen=True)
 class StoredPlan:
-    run: RunFiles
+    run: ReportedRun
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -63,7 +63,7 @@ class StoredPlan:
         return self.run.summary.get("currency", "")
 
     def money(self, value: Any) -> str:
-        return amount(value, self.currency)
+        return money(value, self.currency)
 
     def in_money(self, label: str) -> str:
         return f"{label} ({self.currency})" if self.currency else label

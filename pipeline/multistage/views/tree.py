@@ -1,18 +1,21 @@
 """The scenario tree, other curves over its nodes, and what is told of the chosen node."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from pipeline.exports.wording import MISSING, number
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.readers.problems import listed
 from pipeline.report.blocks import Chart, Choice, Trace
 from pipeline.report.charts import BLUE, GREY, INK, WHITE, axes, axis, compact, dots, hover, line, segments
-from pipeline.report.figures import MISSING, number, percent, reliability, whole
+from pipeline.report.figures import percent, reliability, whole
 
+SCRIPTS = tuple(str(Path(__file__).with_name("assets") / name) for name in ("node-map.js", "tree.js"))
 MOST_PATHS = 300
 MOST_TICKS = 12
 MOST_BOLD_BRANCHES = 120

@@ -11,7 +11,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import pipeline.report
 from flows.cli import invoke
 from pipeline.report import charts, figures
 from pipeline.runs.execute import RunOptions, execute
@@ -72,7 +71,7 @@ def failing_with(error):
 
 
 def test_a_failure_to_draw_only_warns_and_leaves_no_older_report(folder, monkeypatch):
-    monkeypatch.setattr(pipeline.report, "write_report", failing_with(ZeroDivisionError("no scale")))
+    monkeypatch.setattr("pipeline.runs.report.write_report", failing_with(ZeroDivisionError("no scale")))
     run = execute(load_study(STUDY), RunOptions(folder, overwrite=True))
     assert "no scale" in run.summary["warnings"][-1]
     assert json.loads((folder / "summary.json").read_text()) == run.summary
@@ -80,7 +79,7 @@ def test_a_failure_to_draw_only_warns_and_leaves_no_older_report(folder, monkeyp
 
 
 def test_an_interrupt_while_drawing_keeps_the_run(tmp_path, monkeypatch):
-    monkeypatch.setattr(pipeline.report, "write_report", failing_with(KeyboardInterrupt()))
+    monkeypatch.setattr("pipeline.runs.report.write_report", failing_with(KeyboardInterrupt()))
     with pytest.raises(KeyboardInterrupt):
         execute(load_study(STUDY), RunOptions(tmp_path))
     assert not verify_run(tmp_path).violations

@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 
+from pipeline.exports.wording import span
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.readers.problems import counted
 from pipeline.report.blocks import Answer
-from pipeline.report.figures import gap_percent, percent, span, whole
+from pipeline.report.figures import gap_percent, percent, whole
 from pipeline.report.solve_section import proof_answer
 
 

@@ -2,26 +2,29 @@
 
 from typing import Any
 
-from pipeline.kinds.rollout.report import money, rules
+import pandas as pd
+
+from pipeline.kinds.rollout.report import cash, rules
 from pipeline.kinds.rollout.report.answers import answers
 from pipeline.multistage.views import tree
 from pipeline.multistage.views.analysis import analysis_section
 from pipeline.multistage.views.changes import changes_section
 from pipeline.multistage.views.map import rollout_map
 from pipeline.multistage.views.plan import StoredPlan
-from pipeline.report.blocks import Block, Facts, Page, Section, Stack
+from pipeline.report.blocks import Block, Column, Facts, Page, Section, Stack, Table
 from pipeline.report.charts import INK, VERMILION
-from pipeline.report.run_files import RunFiles
+from pipeline.report.figures import whole
+from pipeline.report.reported_run import ReportedRun
 
 
-def page(run: RunFiles) -> Page:
+def page(run: ReportedRun) -> Page:
     plan = StoredPlan(run)
-    scenario_tree, growth, cash = tree.tree_curve(plan), rules.growth_curves(plan), money.cash_curves(plan)
-    distribution, bar_of_leaf = money.distribution(plan)
+    scenario_tree, growth, flows = tree.tree_curve(plan), rules.growth_curves(plan), cash.cash_curves(plan)
+    distribution, bar_of_leaf = cash.distribution(plan)
     nodes, facts = _nodes(plan), tree.node_facts(plan)
     data = {
         "nodes": [node | {"facts": list(own.values())} for node, own in zip(nodes, facts, strict=True)],
-        "curves": {curve.chart.id: curve.values for curve in (scenario_tree, *growth, *cash)},
+        "curves": {curve.chart.id: curve.values for curve in (scenario_tree, *growth, *flows)},
         "distribution": bar_of_leaf,
         "colours": {"chosen": VERMILION, "ink": INK},
     }
@@ -30,7 +33,7 @@ def page(run: RunFiles) -> Page:
         picture, data["map"] = rollout_map(plan)
         network = [Stack(network), picture]
 
-    beside = Stack([money.backhaul_facts(plan), rules.capacity_table(plan)])
+    beside = Stack([cash.backhaul_facts(plan), rules.capacity_table(plan)])
     sections = [
         Section("network", "Tree and map" if "map" in data else "Tree", network),
         changes_section(plan),
@@ -41,10 +44,10 @@ def page(run: RunFiles) -> Page:
             "money",
             "Money",
             [
-                *(curve.chart for curve in cash),
+                *(curve.chart for curve in flows),
                 distribution,
                 beside if any(beside.blocks) else None,
-                money.scenario_table(plan),
+                cash.scenario_table(plan),
             ],
         ),
         analysis_section(plan),
@@ -58,8 +61,10 @@ def page(run: RunFiles) -> Page:
         objective_unit=plan.currency,
         derived=_derived(run),
         choice=tree.node_choice(plan),
-        scripts=("rollout-map.js", "rollout.js"),
+        scripts=tree.SCRIPTS,
         data=data,
+        first_tables=("economics", "market", "traffic", "limits", "coverage", "risk", "upgrades"),
+        about_solve=_presolve(run),
     )
 
 
@@ -77,7 +82,7 @@ def _nodes(plan: StoredPlan) -> list[dict[str, Any]]:
     ]
 
 
-def _derived(run: RunFiles) -> dict[str, tuple[Any, str]]:
+def _derived(run: ReportedRun) -> dict[str, tuple[Any, str]]:
     """Unset radio keys take the technology's profile, and unset traffic keys the fit to the history."""
     scenarios, profile = run.summary.get("scenarios", {}), run.summary.get("radio", {}).get("profile", {})
     derived = {f"radio.{key}": (value, "default") for key, value in profile.items()}
@@ -88,3 +93,14 @@ def _derived(run: RunFiles) -> dict[str, tuple[Any, str]]:
             derived["traffic.initial_mb"] = (process["initial"], origin)
         derived["traffic.stages"] = (scenarios["stages"], "default")
     return derived
+
+
+def _presolve(run: ReportedRun) -> Table | None:
+    if not run.summary.get("presolve"):
+        return None
+    columns = [
+        Column("After", "step"),
+        Column("Constraints", "constraints", whole),
+        Column("Variables", "variables", whole),
+    ]
+    return Table("presolve", "Size of the model in presolve", pd.DataFrame(run.summary["presolve"]), columns)

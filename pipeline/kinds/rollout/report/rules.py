@@ -2,12 +2,13 @@
 
 import pandas as pd
 
+from pipeline.exports.wording import money, number
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.multistage.views.tree import Curve, node_curve
 from pipeline.readers.problems import counted
 from pipeline.report.blocks import Column, Table
 from pipeline.report.charts import axis, share_axis
-from pipeline.report.figures import amount, number, percent, whole
+from pipeline.report.figures import percent, whole
 
 
 def rules_table(plan: StoredPlan) -> Table:
@@ -85,7 +86,7 @@ def capacity_table(plan: StoredPlan) -> Table | None:
         return None
     columns = [
         Column("Site", "site_id"),
-        Column(plan.in_money("1% more capacity would earn"), "one_percent_worth", amount),
+        Column(plan.in_money("1% more capacity would earn"), "one_percent_worth", money),
     ]
     note = "From the towers' interference prices: expected over all nodes, and discounted."
     return Table(

@@ -1,6 +1,6 @@
 "use strict";
 
-// The chosen node of a roll-out's tree, and all that follows it.
+// The chosen node of a scenario tree, and all that follows it.
 (() => {
   const { nodes, curves, distribution, map, colours } = Report.data;
   const chooser = document.getElementById("node");

@@ -1,0 +1,31 @@
+"""A run folder, as a page reads it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class ReportedRun:
+    folder: Path
+    summary: dict[str, Any]
+    """summary.json"""
+    record: dict[str, Any]
+    """run.json"""
+    text_columns: tuple[str, ...] = ()
+
+    def has(self, name: str) -> bool:
+        """Whether this run wrote the file. One of that name that merely lies in the folder does not count."""
+        return name in self.record["files"]
+
+    def table(self, name: str) -> "pd.DataFrame":
+        from pipeline.exports.tables import read_csv
+
+        return read_csv(self.folder / name, text=("step", "phase", *self.text_columns))
+
+    def setting(self, key: str) -> Any:
+        """Return a study key's value in this run, or None if its table was absent."""
+        return next((setting["value"] for setting in self.record["settings"] if setting["key"] == key), None)

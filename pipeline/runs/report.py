@@ -1,0 +1,28 @@
+"""A run folder's report.html."""
+
+from pathlib import Path
+
+from pipeline.exports.files import whole_file
+from pipeline.report.render import render
+from pipeline.runs.folder import REPORT
+from pipeline.runs.record import open_run
+from scenarios.errors import InputError
+
+
+def write_report(folder: Path | str) -> Path:
+    """Write a finished run's report.html, and return its path. Nothing but the folder is read."""
+    run = open_run(folder)
+    try:
+        document = render(run, run.kind.page(run))
+    except KeyError as error:
+        raise InputError(
+            f"The run in {run.folder} lacks the column or key {error}. Restore its files, or run the study again."
+        ) from error
+    try:
+        with whole_file(run.folder / REPORT) as partial:
+            partial.write_text(document, encoding="utf-8", errors="backslashreplace", newline="\n")
+    except OSError as error:
+        raise InputError(
+            f"{run.folder / REPORT} cannot be written ({error.strerror}). Copy the run elsewhere."
+        ) from error
+    return run.folder / REPORT
