@@ -11,7 +11,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.futures import as_completed
 
 from flows.console import tell
-from flows.prefect_setup import LOOPBACK, quieten_terminal
+from flows.prefect_setup import LOOPBACK, quiet_terminal, quieten_terminal
 from flows.signals import stop_on_signals
 from flows.study_flow import publish_summary
 from pipeline.multistage.experiment.grid import Trial
@@ -23,15 +23,14 @@ from pipeline.multistage.experiment.steps import FinishedExperiment, run_experim
 @task(name="experiment step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
 def step_task(name: str, work: Callable[[], Failure | None]) -> Failure | None:
     """Prefect and Dask take dataclasses apart and rebuild them, so the arguments come wrapped in `work`."""
-    quieten_terminal()
     return work()
 
 
+@quiet_terminal()
 def run_as_flow(
     experiment: Experiment, workers: int | None = None, dask_address: str | None = None
 ) -> FinishedExperiment:
     """Run an experiment inside a `prefect_session`: on a Dask cluster, on as many local workers, or in turn."""
-    quieten_terminal()
     spread = bool(workers or dask_address)
     finished: list[FinishedExperiment] = []
 
@@ -70,6 +69,7 @@ def _on_dask(experiment: Experiment, trials: Sequence[Trial]) -> Iterable[tuple[
 def dask_setup(worker: object) -> None:
     """Dask calls this in each local worker. Ctrl-C would kill it, so it leaves the terminal and hears through us."""
     os.setsid()
+    quieten_terminal()
 
 
 def _dask(workers: int | None, address: str | None) -> Any:

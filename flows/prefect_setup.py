@@ -32,10 +32,24 @@ ASK_FOR_URL = "from prefect.settings import get_current_settings as s; print(s()
 
 @contextlib.contextmanager
 def prefect_session(scheduler: bool = False, port: int | None = None) -> Iterator[str]:
-    """Make Prefect ready for flows, and give its API's address. Enter this before importing `prefect`.
+    """Make Prefect ready for flows, and give its API's address.
 
-    An embedded server runs the scheduler and the UI only if `scheduler` is set.
+    It uses the server that you have configured, or else runs an embedded one on loopback until the block ends.
+    Inside a running flow it changes nothing.
+
+    Args:
+        scheduler: Whether an embedded server also runs the scheduler and the UI.
+        port: Its port. By default a free one.
+
+    Example:
+        >>> with foresite.prefect_session():
+        ...     value = monthly()
     """
+    if _is_inside_flow():
+        from prefect.settings import get_current_settings
+
+        yield get_current_settings().api.url or ""
+        return
     with contextlib.ExitStack() as stack:
         stack.enter_context(environment({key: os.environ.get(key, value) for key, value in QUIET.items()}))
         was_imported, configured = "prefect" in sys.modules, configured_server()
@@ -47,6 +61,11 @@ def prefect_session(scheduler: bool = False, port: int | None = None) -> Iterato
         if configured:
             _check_reachable(url)
         yield url
+
+
+def _is_inside_flow() -> bool:
+    context = sys.modules.get("prefect.context")
+    return bool(context and (context.FlowRunContext.get() or context.TaskRunContext.get()))
 
 
 def configured_server() -> str | None:
@@ -70,10 +89,26 @@ def configured_server() -> str | None:
 def quieten_terminal() -> None:
     """Leave the terminal to our own progress lines. Logs still reach the server."""
     if "PREFECT_LOGGING_LEVEL" not in os.environ:
-        for logger in (logging.getLogger(), *map(logging.getLogger, ("prefect.flow_runs", "prefect.task_runs"))):
-            for handler in logger.handlers:
-                if type(handler).__name__ == "PrefectConsoleHandler":
-                    handler.setLevel(logging.CRITICAL)
+        for handler in _console_handlers():
+            handler.setLevel(logging.CRITICAL)
+
+
+@contextlib.contextmanager
+def quiet_terminal() -> Iterator[None]:
+    """The same for a while, unless the terminal belongs to a user's own flow."""
+    levels = {handler: handler.level for handler in _console_handlers()}
+    if not _is_inside_flow():
+        quieten_terminal()
+    try:
+        yield
+    finally:
+        for handler, level in levels.items():
+            handler.setLevel(level)
+
+
+def _console_handlers() -> list[logging.Handler]:
+    loggers = map(logging.getLogger, (None, "prefect.flow_runs", "prefect.task_runs"))
+    return [each for logger in loggers for each in logger.handlers if type(each).__name__ == "PrefectConsoleHandler"]
 
 
 def _check_reachable(url: str) -> None:

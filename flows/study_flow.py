@@ -17,7 +17,7 @@ from prefect.states import Cancelled, State
 
 from flows.console import TerminalObserver, closing_lines, describe_progress
 from flows.failures import is_passing
-from flows.prefect_setup import quieten_terminal
+from flows.prefect_setup import quiet_terminal
 from flows.signals import stop_on_signals
 from models.solving import Progress
 from pipeline.runs.context import StoppedError
@@ -76,9 +76,9 @@ class TaskObserver(TerminalObserver):
         self._logger.warning("%s", message)
 
 
+@quiet_terminal()
 def run_as_flow(study: Study, options: RunOptions, work: Work | None = None) -> FinishedRun:
     """Run a loaded study as a flow, inside a `prefect_session`."""
-    quieten_terminal()
     finished: list[FinishedRun] = []
 
     @flow(name=f"foresite-{study.kind}", persist_result=False)

@@ -28,3 +28,7 @@ class InfeasibleError(ForesiteError):
 
 class SolveError(ForesiteError):
     """A solver failed, or ended without a plan and without a proof that none exists."""
+
+
+class ForesiteWarning(UserWarning):
+    """One of a run's warnings, as the Python interface issues it."""

@@ -74,7 +74,9 @@ def _restore(module: ModuleType, moves: Mapping[str, str]) -> None:
         path, _, argument = old.removesuffix(")").partition("(")
         *owners, name = path.split(".")
         owner = functools.reduce(getattr, owners, module)
-        if argument:
+        if argument == "*":
+            setattr(owner, name, _with_old_order(getattr(owner, name), new.split()))
+        elif argument:
             setattr(owner, name, _with_old_keyword(getattr(owner, name), argument, new))
         elif owners:
             setattr(owner, name, _alias(new))
@@ -87,12 +89,25 @@ def _alias(new: str) -> property:
 def _with_old_keyword(function: Callable[..., Any], old: str, new: str) -> Callable[..., Any]:
     @functools.wraps(function, updated=())
     def either(*arguments: Any, **keywords: Any) -> Any:
-        return function(*arguments, **{new if key == old else key: value for key, value in keywords.items()})
+        if old in keywords:
+            keywords[new] = keywords.pop(old)
+        return function(*arguments, **keywords)
 
     signature = inspect.signature(function)
     released = [each.replace(name=old) if each.name == new else each for each in signature.parameters.values()]
     either.__signature__ = signature.replace(parameters=released)  # type: ignore[attr-defined]
     return either
+
+
+def _with_old_order(new: type, fields: list[str]) -> type:
+    class Released(type(new)):  # type: ignore[misc]
+        def __call__(cls, *arguments: Any, **keywords: Any) -> Any:
+            return new(**dict(zip(fields, arguments, strict=False)), **keywords)
+
+        def __instancecheck__(cls, value: Any) -> bool:
+            return isinstance(value, new)
+
+    return Released(new.__name__, (new,), {})
 
 
 @functools.cache

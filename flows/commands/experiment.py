@@ -34,36 +34,14 @@ def command(
     resume: Annotated[bool, Option("--resume", help="Make only the runs that DIR lacks.")] = False,
 ) -> None:
     """Run a roll-out over a grid of trees, seeds or any study keys, and show how stable its value is."""
-    from importlib.util import find_spec
-
-    from pipeline.multistage.experiment.grid import parse_grid, plan_trials
+    from flows.running import start_experiment
+    from pipeline.multistage.experiment.grid import parse_grid, plan_trials, with_seeds
     from pipeline.multistage.experiment.runs import Experiment
-    from scenarios.errors import InputError
 
-    if sum(map(bool, (direct, workers, dask_address))) > 1:
-        raise InputError("Give only one of --direct, --workers and --dask-address.")
-    if (workers or dask_address) and not find_spec("prefect_dask"):
-        raise InputError("Dask is not installed. Install foresite[dask], or leave out --workers and --dask-address.")
-    grid = parse_grid([*(vary or []), *([f"traffic.seed={','.join(map(str, range(seeds)))}"] if seeds else [])])
+    grid = with_seeds(parse_grid(vary or []), seeds)
     changes = flag.overrides(assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap)
     experiment = Experiment(grid, plan_trials(study, grid, changes), out.expanduser().resolve(), overwrite, resume)
-    experiment.refuse_if_taken()
-
-    if direct:
-        from flows.console import tell
-        from flows.signals import stop_on_signals
-        from pipeline.multistage.experiment.steps import run_experiment
-
-        with stop_on_signals() as stop:
-            finished = run_experiment(experiment, stop=stop, tell=tell)
-    else:
-        from flows.prefect_setup import prefect_session
-
-        with prefect_session():
-            from flows.experiment import run_as_flow
-
-            finished = run_as_flow(experiment, workers, dask_address)
-    _close(experiment, finished)
+    _close(experiment, start_experiment(experiment, direct, workers, dask_address, verbose=True))
 
 
 def _close(experiment: "Experiment", finished: "FinishedExperiment") -> None:

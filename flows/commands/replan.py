@@ -1,4 +1,3 @@
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -38,13 +37,12 @@ def command(
     no_cache: flag.NoCache = False,
 ) -> None:
     """Plan again from an earlier roll-out, newer traffic and the sites really built, and say what changed."""
-    from flows.running import run_and_tell
-    from pipeline.kinds.rollout.replan import News, follow, updated_study
+    from flows.running import replan_to_run, run_and_tell
+    from pipeline.multistage.replanning.horizon import News
     from pipeline.runs.folder import RunOptions
 
     changes = flag.overrides(
         assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed
     )
-    updated = updated_study(earlier, News(history, built, as_planned, years, traffic), study, changes)
-    options = RunOptions(out, overwrite, resume, not no_cache)
-    run_and_tell(updated, options, direct, partial(follow, updated, earlier.resolve()))
+    updated, work = replan_to_run(earlier, News(history, built, as_planned, years, traffic), study, changes)
+    run_and_tell(updated, RunOptions(out, overwrite, resume, not no_cache), direct, work)

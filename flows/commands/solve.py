@@ -20,15 +20,10 @@ def command(
     resume: flag.Resume = False,
 ) -> None:
     """Solve a prepared roll-out instance, without Prefect."""
-    from flows.running import run_and_tell
+    from flows.running import instance_to_run, run_and_tell
     from pipeline.runs.folder import RunOptions
-    from pipeline.study.kinds import kind_module
-    from pipeline.study.load import study_from_mapping
 
     changes = flag.overrides(
         assignments, analyse=analyse, method=method, ranks=ranks, time_limit=time_limit, gap=gap, seed=seed
     )
-    data = {"kind": "rollout", "instance": str(instance)}
-    schema = kind_module("rollout", "prepared").STUDY
-    study = study_from_mapping(data, Path.cwd(), changes, schema=schema, source="the command line")
-    run_and_tell(study, RunOptions(out, overwrite, resume), direct=True)
+    run_and_tell(instance_to_run(instance, changes), RunOptions(out, overwrite, resume), direct=True)

@@ -29,7 +29,7 @@ def command(
 ) -> None:
     """Build a scenario tree, and draw it over the fan of its paths."""
     from flows.console import say, tell
-    from pipeline.traffic.standalone import PICTURE, load_tree_study, write_tree
+    from pipeline.multistage.tree_folder import PICTURE, load_tree_study, write_tree
 
     flags = {
         "tree.method": method,

@@ -1,36 +1,16 @@
 """The best plan, its bound and the hedging weights, saved while a solve runs."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from models.rollout.evaluate import evaluate
 from models.rollout.hedging.planner import Weights
-from models.rollout.problem import Flags, RolloutProblem
 from models.rollout.scoreboard import Scoreboard
-from pipeline.kinds.rollout.instance import (
-    Arrays,
-    load_arrays,
-    load_instance,
-    problem_arrays,
-    problem_from,
-    save_arrays,
-)
-from pipeline.runs.kind import Verification
+from pipeline.runs.arrays import Arrays, load_arrays, save_arrays
 from scenarios.errors import InputError
 
 FORMAT_VERSION = 1
-
-
-def fingerprint(problem: RolloutProblem) -> str:
-    """Name a problem by its content, whatever types its arrays have."""
-    digest = hashlib.sha256()
-    for name, array in sorted(problem_arrays(problem_from(problem_arrays(problem))).items()):
-        digest.update(name.encode())
-        digest.update(np.ascontiguousarray(array).data)
-    return digest.hexdigest()
 
 
 @dataclass(frozen=True)
@@ -69,17 +49,3 @@ class Checkpoint:
         """Return these bundles' weights, if the tree was cut at the same stage."""
         arrays = self._load("weights.npz")
         return {head: arrays[f"bundle_{head}"] for head in heads} if arrays and arrays["stage"] == stage else None
-
-
-def verify_checkpoint(folder: Path) -> Verification:
-    """Evaluate the saved plan of an unfinished run on the instance beside it."""
-    if not (folder / "checkpoint" / "plan.npz").exists():
-        raise InputError(f"The run in {folder} ended before its solve began. Run its command again with --resume.")
-    problem = load_instance(folder / "instance.npz")
-    saved = Checkpoint(folder / "checkpoint", fingerprint(problem)).load_plan() or {}
-    standing: Flags = saved["standing"]
-    evaluation = evaluate(problem, standing)
-    violations = list(evaluation.violations)
-    if not np.isclose(evaluation.objective, saved["objective"], rtol=1e-9, atol=1e-6):
-        violations.append(f"the checkpoint states {saved['objective']:.2f}, but is worth {evaluation.objective:.2f}")
-    return Verification(evaluation.objective, ["the saved plan keeps all rules and has its stated value"], violations)

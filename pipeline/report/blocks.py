@@ -64,6 +64,8 @@ class Map:
     height: int = 520
     wide: bool = False
     hint: str = "Drag to pan; Ctrl and the wheel zoom."
+    ground: Mapping[str, Any] | None = None
+    """For a notebook's figure: an image under the traces, as Plotly's `source`, `x`, `y`, `sizex` and `sizey`."""
 
 
 @dataclass(frozen=True)

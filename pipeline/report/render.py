@@ -22,8 +22,7 @@ ASSETS = files(__package__) / "assets"
 SCRIPTS = ("report.js", "legend.js", "map.js", "tables.js")
 
 
-def render(run: ReportedRun, page: Page | None) -> str:
-    page = page or plain_page(run)
+def render(run: ReportedRun, page: Page) -> str:
     sections = [*page.sections, solve_section(run, page), assumptions_section(run, page)]
     sections = [section for section in sections if any(section.blocks)]
     pictures = {block.id: _picture(block) for section in sections for block in pictures_in(section.blocks)}

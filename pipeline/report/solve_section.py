@@ -41,6 +41,13 @@ def solve_section(run: ReportedRun, page: Page) -> Section:
     return Section("solve", "The solve", [*charts, Stack([_outcome(run, page), page.about_solve]), _steps(run)])
 
 
+def convergence_chart(run: ReportedRun, page: Page) -> Chart:
+    """A solve that reported no progress shows its result alone."""
+    rows = _main_solve(run)
+    result = {key: run.summary[key] for key in ("seconds", "objective", "bound")}
+    return _convergence(rows if len(rows) else pd.DataFrame([result], dtype=float).assign(phase="result"), page)
+
+
 def _main_solve(run: ReportedRun) -> pd.DataFrame:
     """Later steps report on other problems, whose values do not belong on the same axis."""
     rows = run.table("convergence.csv").dropna(subset=["objective", "bound"], how="all")

@@ -49,15 +49,6 @@ class Outcome:
     tables: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     """CSV files by name, such as `plan.csv`."""
 
-    def with_step(self, output: StepOutput[Record], key: str | None = None) -> "Outcome":
-        """Return the outcome with a step's output added. Its summary goes under `key`, or else to the top level."""
-        return replace(
-            self,
-            details={**self.details, **({key: output.summary} if key else output.summary)},
-            tables={**self.tables, **output.tables},
-            headline=[*self.headline, *output.headline],
-        )
-
 
 @dataclass(frozen=True)
 class Verification:
@@ -147,3 +138,18 @@ def kind_named(name: str, prepared: bool = False) -> Kind[Any]:
 
 def status_of(proved_gap: float | None, asked_gap: float) -> Status:
     return "optimal" if is_within(proved_gap, asked_gap) else "feasible"
+
+
+def extended(
+    outcome: Outcome,
+    details: Mapping[str, Any],
+    tables: "Mapping[str, pd.DataFrame]",
+    headline: Sequence[str] = (),
+) -> Outcome:
+    """Return the outcome with a further step's results added."""
+    return replace(
+        outcome,
+        details={**outcome.details, **details},
+        tables={**outcome.tables, **tables},
+        headline=[*outcome.headline, *headline],
+    )

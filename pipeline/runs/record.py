@@ -2,20 +2,25 @@
 
 import platform
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
 import tomli_w
+from pydantic import ValidationError
 
 from pipeline.exports.files import whole_file
 from pipeline.exports.json_files import read_json, write_json
+from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.cache.fingerprint import code_version, content_hash, files_behind, library_versions
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, settle
+from pipeline.runs.home import frames_folder
 from pipeline.runs.kind import Kind, kind_named
+from pipeline.runs.summary import Summary
 from pipeline.study.keys import Setting, dotted, paths_in, settings_of
 from pipeline.study.kinds import kind_names
 from pipeline.study.load import given_keys, study_from_mapping
@@ -43,7 +48,8 @@ def describe_run(study: Study) -> dict[str, Any]:
             size, digest = sum(file.stat().st_size for file in files_behind(path)), content_hash(path)
         except PermissionError:
             raise InputError(f"{dotted(place)}: you may not read {path}. Change its permissions.") from None
-        copy = f"{COPIES}/{len(inputs) + 1}/{path.name}" if size <= MAX_COPIED_BYTES else None
+        is_kept = size <= MAX_COPIED_BYTES or path.is_relative_to(frames_folder())  # A DataFrame has no original.
+        copy = f"{COPIES}/{len(inputs) + 1}/{path.name}" if is_kept else None
         inputs.append(
             {"key": dotted(place), "place": place, "path": str(path), "bytes": size, "sha256": digest, "copy": copy}
         )
@@ -110,6 +116,28 @@ class StoredRun(ReportedRun):
     @property
     def kind(self) -> Kind[Any]:
         return kind_named(self.record["kind"], self.record["prepared"])
+
+    def typed_summary(self) -> Summary:
+        with self.reading():
+            return self.kind.summary.model_validate(self.summary)
+
+    def page(self) -> Page:
+        from pipeline.report.render import plain_page
+
+        with self.reading():
+            return self.kind.page(self) or plain_page(self)
+
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Explain what a damaged folder does to code that trusts it."""
+        remedy = "Restore its files, or run the study again."
+        try:
+            yield
+        except KeyError as error:
+            raise InputError(f"The run in {self.folder} lacks the column or key {error}. {remedy}") from error
+        except ValidationError as error:
+            key = dotted(error.errors()[0]["loc"])
+            raise InputError(f"{self.folder / SUMMARY}: the key {key} is missing or wrong. {remedy}") from error
 
     def study(self) -> Study:
         """Return the study as it was run, naming files with the content that they had then."""

@@ -12,12 +12,8 @@ from scenarios.errors import InputError
 def write_report(folder: Path | str) -> Path:
     """Write a finished run's report.html, and return its path. Nothing but the folder is read."""
     run = open_run(folder)
-    try:
-        document = render(run, run.kind.page(run))
-    except KeyError as error:
-        raise InputError(
-            f"The run in {run.folder} lacks the column or key {error}. Restore its files, or run the study again."
-        ) from error
+    with run.reading():
+        document = render(run, run.page())
     try:
         with whole_file(run.folder / REPORT) as partial:
             partial.write_text(document, encoding="utf-8", errors="backslashreplace", newline="\n")

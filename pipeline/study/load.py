@@ -4,6 +4,7 @@ import copy
 import re
 import tomllib
 from collections.abc import Iterable, Mapping
+from os import PathLike
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,14 +19,28 @@ from scenarios.errors import InputError
 
 MAX_STUDY_BYTES = 1_000_000
 AnyStudy = TypeVar("AnyStudy", bound=Study)
+StudySource = str | PathLike[str] | Mapping[str, Any] | Study
+"""A TOML file, a dictionary of its shape, or a study that is already loaded."""
 Overrides = Mapping[str, Any]
 """Values by dotted key, such as `{"solve.gap": 0.01}`."""
 
 
-def load_study(path: Path | str, overrides: Overrides | None = None) -> Study:
-    """Read a study file, or raise one `InputError` with all its problems."""
-    path = Path(path)
-    return study_from_mapping(read_toml(path), path.absolute().parent, overrides, source=str(path))
+def load_study(path: StudySource, overrides: Overrides | None = None) -> Study:
+    """Read a study, or raise one `InputError` with all its problems."""
+    if isinstance(path, Study):
+        return with_overrides(path, overrides or {})
+    data, folder, name = read_source(path)
+    return study_from_mapping(data, folder, overrides, source=name)
+
+
+def read_source(source: StudySource) -> tuple[dict[str, Any], Path, str]:
+    """Return a study's tables, the folder that its paths start from, and what messages call it."""
+    if isinstance(source, Study | Mapping):
+        return given_keys(source) if isinstance(source, Study) else dict(source), Path.cwd(), "the study"
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"A study is a file's path, a dictionary or a loaded study, not {type(source).__name__}.")
+    path = Path(source).expanduser()
+    return read_toml(path), path.absolute().parent, str(path)
 
 
 def study_from_mapping(

@@ -17,6 +17,7 @@ from pipeline.traffic.settings import (
     TrafficSettings,
     TreeSettings,
 )
+from pipeline.traffic.summary import TreeSummary
 from scenarios.errors import InputError
 from scenarios.fit import TrafficFit
 from scenarios.paths import Paths
@@ -51,21 +52,9 @@ class Scenarios:
     warnings: tuple[str, ...] = ()
 
     def summary(self) -> dict[str, Any]:
-        tree, settings = self.tree, self.tree_settings
-        summary: dict[str, Any] = {
-            "method": settings.method if self.built else "own",
-            "nodes": tree.node_count,
-            "scenarios": len(tree.leaves),
-            "stages": tree.stage_count,
-            "stage_years": tree.stage_years.tolist(),
-            "nodes_per_stage": tree.nodes_per_stage.tolist(),
-            "quantities": list(self.quantities),
-            "mean_traffic": tree.expected_traffic().tolist(),
-            "process": asdict(self.process) if self.process else None,
-            "fit": asdict(self.fit) if self.fit else None,
-        }
+        tree, settings, reduction = self.tree, self.tree_settings, {}
         if self.paths is not None and self.built:
-            summary |= {
+            reduction = {
                 "paths": len(self.paths),
                 "sampling": "own" if self.traffic_settings.own_paths else self.traffic_settings.sampling,
                 "distance": self.built.distance,
@@ -74,7 +63,20 @@ class Scenarios:
                 "mean_error": self.built.mean_error[:, 0].tolist(),
                 **settings.model_dump(include={"norm", "order", "scale", "mean_correction"}),
             }
-        return summary
+        summary = TreeSummary(
+            method=settings.method if self.built else "own",
+            nodes=tree.node_count,
+            scenarios=len(tree.leaves),
+            stages=tree.stage_count,
+            stage_years=tree.stage_years.tolist(),
+            nodes_per_stage=tree.nodes_per_stage.tolist(),
+            quantities=list(self.quantities),
+            mean_traffic=tree.expected_traffic().tolist(),
+            process=asdict(self.process) if self.process else None,
+            fit=asdict(self.fit) if self.fit else None,
+            **reduction,
+        )
+        return dict(summary)
 
     def tables(self, most_paths: int | None = MOST_PATHS_STORED) -> "dict[str, pd.DataFrame]":
         """Return tree.csv and paths.csv. Of more than `most_paths`, an evenly spread part is stored."""

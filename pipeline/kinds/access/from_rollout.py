@@ -8,9 +8,7 @@ import pandas as pd
 
 from models.access.problem import Floats, Ints
 from pipeline.exports.tables import write_csv
-from pipeline.kinds.rollout.inputs import read_inputs
-from pipeline.kinds.rollout.instance import load_instance
-from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.multistage.kind import multistage_kind
 from pipeline.multistage.replanning.earlier import EarlierRun
 from pipeline.runs.record import open_run
 from pipeline.study.generated import claim_folder, write_study_file
@@ -47,15 +45,13 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
     """Write the node's standing sites, and its busy-hour traffic merged into points, with the roll-out's own losses."""
     claim_folder(folder)
     record = open_run(run).record
-    if record["kind"] != "rollout" or record["prepared"]:
+    if (kind := multistage_kind(record["kind"])) is None or record["prepared"]:
         raise InputError(f"{run} has no map of a roll-out. Name the folder that `foresite run` wrote for one.")
     earlier = EarlierRun.open(run)
     if not 0 <= node < earlier.tree.node_count:
         raise InputError(f"--node: {run} has the nodes 0 to {earlier.tree.node_count - 1}. See its tree.csv.")
-    study = earlier.run.study()
-    assert isinstance(study, RolloutStudy)
-    inputs = read_inputs(study)
-    network, cells = inputs.network, inputs.network.cells
+    found = kind.node_network(earlier, node)
+    network, cells = found.radio, found.radio.cells
     sites = np.flatnonzero(earlier.standing[node] | all_sites)
     if not len(sites):
         raise InputError(f"No site stands in node {node} of {run}. Choose a later node, or add --all-sites.")
@@ -64,8 +60,7 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
     check_count(len(sites) * len(groups), MAX_PAIRS, "Pairs of a site and a point", "Lower --points.")
     centres = np.array([_central_pixel(xy, network.residents, pixels) for pixels in groups])
     residents = np.array([network.residents[pixels].sum() for pixels in groups])
-    traffic_mb, money = residents * earlier.tree.traffic[node], load_instance(earlier.run.folder / "instance.npz")
-    cost = money.opex[node] + money.capex[node] * ~earlier.standing[node]
+    traffic_mb = residents * earlier.tree.traffic[node]
 
     own_cells = [np.flatnonzero(cells.site == site) for site in sites]
     power_dbm = np.array([cells.power_dbm[own].max() for own in own_cells])
@@ -83,7 +78,7 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
             "site_id": site_id,
             "x": network.site_x[sites].round(1),
             "y": network.site_y[sites].round(1),
-            "cost": cost[sites].round(2),
+            "cost": found.site_cost[sites].round(2),
             "power_dbm": power_dbm,
             "cells": [len(own) for own in own_cells],
         },
@@ -92,8 +87,8 @@ def extract_study(run: Path, node: int, folder: Path, points: int = 400, all_sit
             "x": xy[centres, 0].round(1),
             "y": xy[centres, 1].round(1),
             "residents": residents.round(2),
-            "demand": traffic_mb * inputs.terms.kbps_per_mb,
-            "penalty": (traffic_mb * inputs.terms.revenue_per_mb[earlier.tree.stage[node]]).round(2),
+            "demand": traffic_mb * found.kbps_per_mb,
+            "penalty": (traffic_mb * found.revenue_per_mb).round(2),
         },
         "path_loss": {"site_id": site_id[site], "point_id": point_id[point], "loss_db": loss_db[site, point].round(2)},
     }

@@ -4,15 +4,13 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from pipeline.multistage.study import MAX_YEARS, Share, Year
 from pipeline.study.schema import Section
 
-MAX_YEARS = 1000
 MAX_MONEY = 1e15
 
-Share = Annotated[float, Field(ge=0, le=1)]
 Money = Annotated[float, Field(ge=0, le=MAX_MONEY)]
 SiteCount = Annotated[int, Field(ge=0, le=10_000_000)]
-Year = Annotated[float, Field(ge=0, le=MAX_YEARS)]
 NOT_EMPTY = Field(min_length=1, max_length=MAX_YEARS)
 BY_YEAR = "A list gives one value a year from year 0, and its last holds from then on."
 
@@ -77,24 +75,3 @@ class CoverageSettings(Section):
         if self.mandatory_from_year is not None and "required" not in self.model_fields_set:
             raise ValueError("mandatory_from_year needs a share to enforce; add one, such as required = 0.5")
         return self
-
-
-class RiskSettings(Section):
-    """The `[risk]` table: how much the worst scenarios count."""
-
-    weight: Share = Field(
-        default=0.0, description="The objective is the expected value at 0, and the mean of the worst tail at 1."
-    )
-    tail: float = Field(default=0.1, gt=0, le=1, description="The probability of that worst tail.")
-
-
-class HorizonSettings(Section):
-    """The `[horizon]` table: where the study stands in time. Re-planning sets it."""
-
-    elapsed_years: Year = Field(
-        default=0.0,
-        description="Years from year 0 to the first stage. Prices, upgrades and yearly lists keep their dates.",
-    )
-    standing_sites: tuple[str, ...] = Field(
-        default=(), description="Ids of sites that stand, beside those marked in `[sites]` or listed in `[built]`."
-    )

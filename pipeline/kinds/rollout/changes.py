@@ -1,7 +1,6 @@
 """What re-planning changed in the next step's builds and in value, and why."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,7 +13,9 @@ from pipeline.exports.wording import money
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.multistage.replanning.earlier import MONEY_COLUMNS, CarriedPlan, EarlierRun
+from pipeline.multistage.summary import ReplanSummary
 from pipeline.readers.problems import counted, listed
+from pipeline.runs.kind import StepOutput
 from pipeline.runs.record import describe_run, differences
 from scenarios.tree import ScenarioTree
 
@@ -28,16 +29,9 @@ CAUSES = {
 }
 
 
-@dataclass(frozen=True)
-class Changes:
-    summary: dict[str, Any]
-    tables: dict[str, pd.DataFrame]
-    headline: list[str]
-
-
 def compare(
     study: RolloutStudy, earlier: EarlierRun, carried: CarriedPlan, prepared: Preparation, result: RolloutResult
-) -> Changes:
+) -> StepOutput[ReplanSummary]:
     tree, existing, currency = prepared.inputs.scenarios.tree, prepared.problem.existing, study.economics.currency
     site_id = np.array(prepared.inputs.network.site_id, object)
     builds = _build_changes(earlier, carried, prepared, result.standing)
@@ -47,27 +41,25 @@ def compare(
     process = prepared.inputs.scenarios.summary()["process"]
     growth = earlier.history_growth_years(prepared.inputs.scenarios.fit)
     lag = 0.0 if growth is None else max(0.0, round(earlier.history_lag_years + carried.years - growth, 6))
-    summary = {
-        "earlier": str(earlier.run.folder),
-        "years": carried.years,
-        "history_lag_years": lag,
-        "mb_per_unit": earlier.mb_per_unit,
-        "earlier_node": carried.node[0],
-        "traffic": tree.traffic[0],
-        "expected_traffic": _expected_traffic(earlier.tree, carried.years),
-        "earlier_process": earlier.run.summary.get("scenarios", {}).get("process"),
-        "changed_inputs": differences(earlier.run.record, describe_run(study), NOT_ABOUT_THE_PROBLEM),
-        "missed_sites": list(site_id[carried.due & ~existing]),
-        "unplanned_sites": list(site_id[existing & ~carried.standing[0]]),
-        "next_step": by_change,
-        "earlier_value": values[0],
-        "value": values[-1],
-        "value_changes": effects,
-    }
-    traffic = (
-        f"Traffic is {summary['traffic']:,.4g} MB per head, where {summary['expected_traffic']:,.4g} was expected."
+    summary = ReplanSummary(
+        earlier=str(earlier.run.folder),
+        years=carried.years,
+        history_lag_years=lag,
+        mb_per_unit=earlier.mb_per_unit,
+        earlier_node=carried.node[0],
+        traffic=tree.traffic[0],
+        expected_traffic=_expected_traffic(earlier.tree, carried.years),
+        earlier_process=earlier.run.summary.get("scenarios", {}).get("process"),
+        changed_inputs=differences(earlier.run.record, describe_run(study), NOT_ABOUT_THE_PROBLEM),
+        missed_sites=list(site_id[carried.due & ~existing]),
+        unplanned_sites=list(site_id[existing & ~carried.standing[0]]),
+        next_step=by_change,
+        earlier_value=values[0],
+        value=values[-1],
+        value_changes=effects,
     )
-    if process and (before := summary["earlier_process"]):
+    traffic = f"Traffic is {summary.traffic:,.4g} MB per head, where {summary.expected_traffic:,.4g} was expected."
+    if process and (before := summary.earlier_process):
         for name in ("drift", "volatility"):
             if f"{before[name]:.2f}" != f"{process[name]:.2f}":
                 traffic += f" The {name} went from {before[name]:.2f} to {process[name]:.2f}."
@@ -82,12 +74,12 @@ def compare(
         f"The expected value went from {money(values[0], currency)} to {money(values[-1], currency)}"
         + (f": {', '.join(causes)}." if causes else "."),
     ]
-    if missed := summary["missed_sites"]:
+    if missed := summary.missed_sites:
         headline.insert(1, f"Due by now but not built: {counted(len(missed), 'site')} ({listed(missed)}).")
-    if summary["changed_inputs"]:
-        headline.append(f"Inputs that changed: {listed(summary['changed_inputs'])}.")
+    if summary.changed_inputs:
+        headline.append(f"Inputs that changed: {listed(summary.changed_inputs)}.")
     steps = pd.DataFrame({"cause": ["earlier", *CAUSES], "change": np.diff(values, prepend=np.nan), "value": values})
-    return Changes(summary, {"changes.csv": builds, "value-changes.csv": steps}, headline)
+    return StepOutput(summary, {"changes.csv": builds, "value-changes.csv": steps}, headline)
 
 
 def _in_brackets(site_ids: list[str], shown: bool) -> str:

@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from pipeline.kinds.rollout.business_settings import RiskSettings
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
+from pipeline.kinds.rollout.summary import InputCounts
 from pipeline.multistage.analysis.settings import AnalysisSettings
+from pipeline.multistage.study import MultistageStudy, RiskSettings
 from pipeline.runs.kind import Outcome, RunContext, Verification
 from pipeline.study.schema import InputPath, Study
 
@@ -20,16 +21,13 @@ class PreparedStudy(Study):
     """A prepared roll-out instance, and how to solve it."""
 
     is_prepared = True
-    free_on_resume = ("solve.", "analysis.")
+    free_on_resume = MultistageStudy.free_on_resume
 
     kind: Literal["rollout"] = Field(default="rollout", description="The kind of study.")
     instance: InputPath = Field(description="The instance's `.npz` file.")
     risk: RiskSettings | None = Field(default=None, description="Replaces the attitude to risk that the file holds.")
     solve: RolloutSolveSettings = RolloutSolveSettings()
     analysis: AnalysisSettings = AnalysisSettings()
-
-
-STUDY = PreparedStudy
 
 
 def describe(study: PreparedStudy) -> list[str]:
@@ -40,7 +38,9 @@ def describe(study: PreparedStudy) -> list[str]:
 def run(study: PreparedStudy, context: RunContext) -> Outcome:
     from models.rollout.presolve import presolve_table
     from pipeline.kinds.rollout import plan_tables
-    from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve, with_analysis
+    from pipeline.kinds.rollout.outcome import plan_outcome, with_analysis
+    from pipeline.kinds.rollout.solve import store_and_solve
+    from pipeline.runs.kind import extended
 
     problem = context.step("read instance", _problem, study)
     site_id = _site_ids(problem)
@@ -48,7 +48,7 @@ def run(study: PreparedStudy, context: RunContext) -> Outcome:
     nodes = plan_tables.node_table(problem, result.standing, result.evaluation)
     outcome = extended(
         plan_outcome(problem, result, study.solve, site_id),
-        {"inputs": {"sites": problem.site_count, "population": None}, "presolve": presolve_table(problem)},
+        {"inputs": InputCounts(sites=problem.site_count, population=None), "presolve": presolve_table(problem)},
         {
             "plan.csv": plan_tables.plan_table(problem, result.standing, site_id),
             "tree.csv": nodes[["node", "parent", "stage", "probability"]].assign(traffic=float("nan")),

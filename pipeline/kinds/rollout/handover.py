@@ -1,14 +1,18 @@
-"""A plan as the yield and backhaul steps take it."""
+"""A plan as the yield and backhaul steps, and other kinds, take it."""
 
 import numpy as np
 
 from models.radio.loads import site_residents
 from models.rollout.evaluate import Evaluation
 from models.rollout.problem import Flags
+from pipeline.kinds.rollout.inputs import read_inputs
+from pipeline.kinds.rollout.instance import INSTANCE, load_instance
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.multistage.backhaul.network import PlannedRollout
+from pipeline.multistage.kind import NodeNetwork
 from pipeline.multistage.node_yield.network import PlannedNetwork
+from pipeline.multistage.replanning.earlier import EarlierRun
 
 CDMA_CARRIER_MHZ = 3.84
 
@@ -53,3 +57,10 @@ def planned_rollout(prepared: Preparation, standing: Flags, evaluation: Evaluati
         discounted_years=discount * tree.duration,
         value=evaluation.expected_value,
     )
+
+
+def node_network(study: RolloutStudy, run: EarlierRun, node: int) -> NodeNetwork:
+    inputs, problem = read_inputs(study), load_instance(run.run.folder / INSTANCE)
+    cost = problem.opex[node] + problem.capex[node] * ~run.standing[node]
+    terms = inputs.terms
+    return NodeNetwork(inputs.network, cost, terms.kbps_per_mb, float(terms.revenue_per_mb[run.tree.stage[node]]))

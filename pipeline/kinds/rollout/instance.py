@@ -1,20 +1,17 @@
 """Prepared roll-out instances as `.npz` files."""
 
-import zipfile
-import zlib
+import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from models.rollout.problem import Risk, RolloutProblem, SiteSets
-from pipeline.exports.files import whole_file
-from pipeline.study.limits import MAX_NODES, MAX_SITES, check_count, check_file
+from pipeline.runs.arrays import Arrays, load_arrays, save_arrays
+from pipeline.study.limits import MAX_NODES, MAX_SITES
 from scenarios.errors import InputError
 
 FORMAT_VERSION = 1
-MAX_INSTANCE_BYTES = 16 * 2**30
-Arrays = dict[str, np.ndarray]
 
 _WHOLE = ("parent", "build_limit", "revenue_node", "revenue_ptr", "revenue_sites", "coverage_ptr", "coverage_sites")
 _REAL = ("probability", "capex", "opex", "revenue", "coverage_share", "coverage_required")
@@ -38,35 +35,8 @@ def problem_arrays(problem: RolloutProblem) -> Arrays:
     return arrays
 
 
-def save_arrays(arrays: Arrays, path: Path, compress: bool = True) -> None:
-    """Write an `.npz`. NumPy's own level of compression takes several times as long, for little gain."""
-    method = zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED
-    with whole_file(path) as temporary, zipfile.ZipFile(temporary, "w", method, compresslevel=1) as archive:
-        for name, array in arrays.items():
-            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
-
-
 def save_instance(problem: RolloutProblem, path: Path) -> None:
     save_arrays(problem_arrays(problem), path)
-
-
-def load_arrays(path: Path, names: tuple[str, ...] | None = None) -> Arrays:
-    """Read the named arrays, or all, as far as the file has them."""
-    check_file(path, MAX_INSTANCE_BYTES)
-    try:
-        with zipfile.ZipFile(path) as archive:
-            size = sum(member.file_size for member in archive.infolist())
-        check_count(size, MAX_INSTANCE_BYTES, f"{path}, unpacked size in bytes", "Use fewer nodes or larger pixels.")
-        with np.load(path, allow_pickle=False) as file:
-            return {name: np.asarray(file[name]) for name in file.files if names is None or name in names}
-    except InputError:
-        raise
-    except (zipfile.BadZipFile, zlib.error, ValueError, EOFError, MemoryError, RuntimeError) as error:
-        raise InputError(
-            f"{path} is not a whole .npz file of plain arrays ({error}). Write it again with numpy.savez, "
-            "with no Python objects in it."
-        ) from None
 
 
 def load_instance(path: Path) -> RolloutProblem:
@@ -183,3 +153,15 @@ def _where(name: str, array: np.ndarray, wrong: np.ndarray, wanted: str) -> Iter
         index = f"[{', '.join(map(str, place))}]" if place else ""
         others = f" (and {count - 1:,} more)" if count > 1 else ""
         yield f"`{name}{index}` is {array[place]}{others}. Make it {wanted}."
+
+
+INSTANCE = "instance.npz"
+
+
+def fingerprint(problem: RolloutProblem) -> str:
+    """Name a problem by its content, whatever types its arrays have."""
+    digest = hashlib.sha256()
+    for name, array in sorted(problem_arrays(problem_from(problem_arrays(problem))).items()):
+        digest.update(name.encode())
+        digest.update(np.ascontiguousarray(array).data)
+    return digest.hexdigest()

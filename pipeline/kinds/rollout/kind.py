@@ -1,23 +1,28 @@
 """The roll-out as a kind of study."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING, cast
 
 from pipeline.kinds.rollout import from_instance
 from pipeline.kinds.rollout.from_instance import PreparedStudy
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.kinds.rollout.summary import RolloutSummary
+from pipeline.multistage.kind import MultistageKind, NodeNetwork
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.kind import AnyStudy, Kind, Outcome, RunContext, Verification
-from pipeline.runs.summary import Summary
+
+if TYPE_CHECKING:
+    from pipeline.multistage.replanning.earlier import EarlierRun
 
 
 class _EitherInput(Kind[AnyStudy]):
-    summary = Summary
+    summary = RolloutSummary
     plan_table = "plan.csv"
     text_columns = ("reason", "modulation")
 
     def verify_checkpoint(self, folder: Path) -> Verification:
-        from pipeline.kinds.rollout.verify import verify_checkpoint
+        from pipeline.kinds.rollout.plan_checks import verify_checkpoint
 
         return verify_checkpoint(folder)
 
@@ -40,7 +45,7 @@ class PreparedKind(_EitherInput[PreparedStudy]):
         return from_instance.verify(study, folder)
 
 
-class RolloutKind(_EitherInput[RolloutStudy]):
+class RolloutKind(_EitherInput[RolloutStudy], MultistageKind[RolloutStudy]):
     study = RolloutStudy
 
     def __init__(self) -> None:
@@ -61,10 +66,15 @@ class RolloutKind(_EitherInput[RolloutStudy]):
 
         return verify(study, folder)
 
-    def moved(self, study: RolloutStudy, earlier: Path) -> RolloutStudy:
-        from pipeline.kinds.rollout.replan import moved
+    def warm_cache(self, study: RolloutStudy, context: RunContext) -> None:
+        from pipeline.kinds.rollout.preparation import prepare
 
-        return moved(study, earlier)
+        prepare(study, context)
+
+    def node_network(self, run: "EarlierRun", node: int) -> NodeNetwork:
+        from pipeline.kinds.rollout.handover import node_network
+
+        return node_network(cast(RolloutStudy, run.run.study()), run, node)
 
     def follow(self, study: RolloutStudy, earlier: Path, context: RunContext) -> Outcome:
         from pipeline.kinds.rollout.replan import follow

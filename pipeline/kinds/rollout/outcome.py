@@ -1,36 +1,23 @@
-"""What a study and a prepared instance share: the solve, and the lines and figures that close it."""
+"""The lines and figures that close a roll-out's solve."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from models.rollout.evaluate import tail_mean
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import relative_gap
 from pipeline.exports.wording import money
-from pipeline.kinds.rollout.instance import save_instance
-from pipeline.kinds.rollout.solve import solve_rollout
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
+from pipeline.kinds.rollout.summary import PlanFigures
 from pipeline.readers.problems import counted, listed
-from pipeline.runs.kind import Outcome, RunContext, status_of
+from pipeline.runs.kind import Outcome, RunContext, extended, status_of
 
 if TYPE_CHECKING:
     from pipeline.kinds.rollout.from_instance import PreparedStudy
     from pipeline.kinds.rollout.study import RolloutStudy
-
-INSTANCE = "instance.npz"
-
-
-def store_and_solve(
-    problem: RolloutProblem, settings: RolloutSolveSettings, context: RunContext, start: Flags | None = None
-) -> RolloutResult:
-    """Write the instance first, so that a killed run's checkpoint can be verified against it."""
-    save_instance(problem, context.folder / INSTANCE)
-    return context.step("solve", solve_rollout, problem, settings, context, start)
 
 
 def plan_outcome(
@@ -45,32 +32,32 @@ def plan_outcome(
     now = [site_id[site] for site in np.flatnonzero(problem.built(result.standing)[0]).tolist()]
     at_end, values = result.standing[problem.leaves].sum(axis=1), evaluation.scenario_value
     gap = relative_gap(result.objective, result.bound)
-    plan: dict[str, Any] = {
-        "build_now": now,
-        "capex_now": evaluation.capex[0],
-        "coverage_now": evaluation.coverage[0],
-        "worst_value": values.min(),
-        "best_value": values.max(),
-        "tail": problem.risk.tail,
-        "tail_value": tail_mean(values, probability, problem.risk.tail),
-        "risk_weight": problem.risk.weight,
-        "loss_probability": probability[values < 0].sum(),
-        "fewest_sites": at_end.min(),
-        "most_sites": at_end.max(),
-        "expected_sites": probability @ at_end,
-    }
+    plan = PlanFigures(
+        build_now=now,
+        capex_now=evaluation.capex[0],
+        coverage_now=evaluation.coverage[0],
+        worst_value=values.min(),
+        best_value=values.max(),
+        tail=problem.risk.tail,
+        tail_value=tail_mean(values, probability, problem.risk.tail),
+        risk_weight=problem.risk.weight,
+        loss_probability=probability[values < 0].sum(),
+        fewest_sites=at_end.min(),
+        most_sites=at_end.max(),
+        expected_sites=probability @ at_end,
+    )
     proof = f"No plan exceeds {money(result.bound, currency)}" + ("." if gap is None else f": the gap is {gap:.2%}.")
     value = f"Expected value: {money(evaluation.expected_value, currency)}."
     if problem.risk.weight:
         value += f" Weighted for risk: {money(result.objective, currency)}."
     headline = [
-        f"Build now: {counted(len(now), 'site')} for {money(plan['capex_now'], currency)} ({listed(now)})."
+        f"Build now: {counted(len(now), 'site')} for {money(plan.capex_now, currency)} ({listed(now)})."
         if now
         else "Build now: nothing.",
         f"{value} {proof}",
         f"At the horizon {_span(f'{at_end.min():,}', f'{at_end.max():,}')} of {problem.site_count:,} sites stand, "
         f"and the value is {_span(money(values.min(), currency), money(values.max(), currency))} over "
-        f"{counted(len(values), 'scenario')}. The probability of a loss is {plan['loss_probability']:.0%}.",
+        f"{counted(len(values), 'scenario')}. The probability of a loss is {plan.loss_probability:.0%}.",
     ]
     return Outcome(
         status=status_of(gap, settings.gap),
@@ -90,21 +77,6 @@ def plan_outcome(
 
 def _span(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
-
-
-def extended(
-    outcome: Outcome,
-    details: Mapping[str, Any],
-    tables: Mapping[str, pd.DataFrame],
-    headline: Sequence[str] = (),
-) -> Outcome:
-    """Return the outcome with a further step's results added."""
-    return replace(
-        outcome,
-        details={**outcome.details, **details},
-        tables={**outcome.tables, **tables},
-        headline=[*outcome.headline, *headline],
-    )
 
 
 def with_analysis(

@@ -16,7 +16,9 @@ from pipeline.kinds.rollout import plan_tables
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.radio import modelled_cells
 from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.kinds.rollout.summary import InputCounts, RadioFigures
 from pipeline.multistage.coarse_map import CoarseMap
+from pipeline.multistage.stored_plan import summed_from_root
 
 WORKBOOK_ROWS = 1_048_575
 
@@ -50,17 +52,17 @@ def write_outputs(
     figures = {
         "currency": study.economics.currency,
         "elapsed_years": study.horizon.elapsed_years,
-        "inputs": {
-            "sites": problem.site_count,
-            "population": round(inputs.network.residents.sum()),
-            "cells": len(inputs.network.cells.site),
-            "existing_sites": problem.existing.sum(),
-            "pixels": len(inputs.network.residents),
-            "pixel_m": inputs.city.population.pixel_m,
-            "crs": inputs.city.population.crs,
-            "read_on": inputs.read_on.isoformat(),
-            "notes": list(inputs.notes),
-        },
+        "inputs": InputCounts(
+            sites=problem.site_count,
+            population=round(inputs.network.residents.sum()),
+            cells=len(inputs.network.cells.site),
+            existing_sites=problem.existing.sum(),
+            pixels=len(inputs.network.residents),
+            pixel_m=inputs.city.population.pixel_m,
+            crs=inputs.city.population.crs,
+            read_on=inputs.read_on.isoformat(),
+            notes=list(inputs.notes),
+        ),
         "scenarios": inputs.scenarios.summary(),
         "radio": _radio_figures(prepared, nodes),
     }
@@ -82,7 +84,7 @@ def _nodes(prepared: Preparation, result: RolloutResult) -> pd.DataFrame:
     for name in ("revenue", "capex", "opex", "cash_flow"):
         nodes[name] = nodes[f"discounted_{name}"] / terms.discount[tree.stage]
     return nodes.assign(
-        cumulative_cash_flow=plan_tables.summed_from_root(tree.parent, nodes["cash_flow"].to_numpy()),
+        cumulative_cash_flow=summed_from_root(tree.parent, nodes["cash_flow"].to_numpy()),
         price_per_gb=terms.price_per_gb[tree.stage],
         monthly_bill=terms.price_per_gb[tree.stage] * tree.traffic / 1000,
         upgrades=terms.upgrades[tree.stage],
@@ -149,7 +151,7 @@ def _site_loads(prepared: Preparation, node: int, loads: CellLoads, mbps: Floats
     return keys.join(sites)
 
 
-def _radio_figures(prepared: Preparation, nodes: pd.DataFrame) -> dict[str, Any]:
+def _radio_figures(prepared: Preparation, nodes: pd.DataFrame) -> RadioFigures:
     """Return the figures by which a radio planner can judge the assumptions."""
     inputs, problem = prepared.inputs, prepared.problem
     network = inputs.network
@@ -159,12 +161,12 @@ def _radio_figures(prepared: Preparation, nodes: pd.DataFrame) -> dict[str, Any]
     # Nodes without service have no cell figures, and must not pull the mean down.
     by_stage = values.mul(weight, axis=0).groupby(nodes["stage"]).sum()
     by_stage /= values.notna().mul(weight, axis=0).groupby(nodes["stage"]).sum()
-    return {
-        "profile": asdict(network.profile),
-        "coverage_range_m": _median(network.boresight_range_m(modelled_cells(inputs.radio))),
-        "most_coverage": problem.coverage_share.sum(),
-        "links": len(prepared.market.areas.site),
-        "revenue_classes": len(problem.revenue),
-        "coverage_classes": len(problem.coverage_share),
-        "expected_by_stage": by_stage.reset_index().to_dict("records"),
-    }
+    return RadioFigures(
+        profile=asdict(network.profile),
+        coverage_range_m=_median(network.boresight_range_m(modelled_cells(inputs.radio))),
+        most_coverage=problem.coverage_share.sum(),
+        links=len(prepared.market.areas.site),
+        revenue_classes=len(problem.revenue),
+        coverage_classes=len(problem.coverage_share),
+        expected_by_stage=by_stage.reset_index().to_dict("records"),
+    )

@@ -9,9 +9,13 @@ import pandas as pd
 from models.rollout.evaluate import evaluate
 from models.rollout.problem import Flags, RolloutProblem
 from pipeline.exports.tables import read_csv
-from pipeline.kinds.rollout.plan_tables import node_table, read_plan, summed_from_root
+from pipeline.kinds.rollout.instance import INSTANCE, fingerprint, load_instance
+from pipeline.kinds.rollout.plan_tables import node_table
+from pipeline.multistage.checkpoint import Checkpoint
+from pipeline.multistage.stored_plan import read_plan, summed_from_root
 from pipeline.runs.kind import Verification
-from pipeline.runs.stored import RELATIVE_TOLERANCE, beaten_bound
+from pipeline.runs.stored import MONEY_FLOOR, agrees, beaten_bound, differing
+from scenarios.errors import InputError
 
 
 def check_plan(problem: RolloutProblem, folder: Path, site_id: Sequence[str]) -> tuple[Flags, Verification]:
@@ -47,8 +51,22 @@ def differences(path: Path, expected: pd.DataFrame) -> list[str]:
             faults.append(f"{path.name} has no column {name}")
             continue
         said, found = pd.to_numeric(stored[name], errors="coerce").to_numpy(float), expected[name].to_numpy(float)
-        wrong = ~np.isclose(said, found, rtol=RELATIVE_TOLERANCE, atol=1e-9 * np.abs(found).max())
+        wrong = differing(said, found, 1e-9 * np.abs(found).max())
         if wrong.any():
             node = wrong.argmax()
             faults.append(f"{path.name} gives node {node} the {name} {said[node]:.10g}, but it is {found[node]:.10g}")
     return faults
+
+
+def verify_checkpoint(folder: Path) -> Verification:
+    """Evaluate the saved plan of an unfinished run on the instance beside it."""
+    if not (folder / "checkpoint" / "plan.npz").exists():
+        raise InputError(f"The run in {folder} ended before its solve began. Run its command again with --resume.")
+    problem = load_instance(folder / INSTANCE)
+    saved = Checkpoint(folder / "checkpoint", fingerprint(problem)).load_plan() or {}
+    standing: Flags = saved["standing"]
+    evaluation = evaluate(problem, standing)
+    violations = list(evaluation.violations)
+    if not agrees(saved["objective"], evaluation.objective, MONEY_FLOOR):
+        violations.append(f"the checkpoint states {saved['objective']:.2f}, but is worth {evaluation.objective:.2f}")
+    return Verification(evaluation.objective, ["the saved plan keeps all rules and has its stated value"], violations)

@@ -1,15 +1,13 @@
 """The tables that a problem and its plan are enough for, and reading a plan back."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from models.rollout.evaluate import Evaluation
-from models.rollout.problem import Flags, Floats, Ints, RolloutProblem
-from pipeline.exports.tables import read_csv
-from scenarios.errors import InputError
+from models.rollout.problem import Flags, RolloutProblem
+from pipeline.multistage.stored_plan import summed_from_root
 
 
 def plan_table(problem: RolloutProblem, standing: Flags, site_id: Sequence[str]) -> pd.DataFrame:
@@ -51,13 +49,6 @@ def node_table(problem: RolloutProblem, standing: Flags, evaluation: Evaluation)
     )
 
 
-def summed_from_root(parent: Ints, values: Floats) -> Floats:
-    total = values.copy()
-    for node in range(1, len(parent)):
-        total[node] += total[parent[node]]
-    return total
-
-
 def scenario_table(problem: RolloutProblem, nodes: pd.DataFrame) -> pd.DataFrame:
     """Return the rows of the node table along each scenario, with the scenario's own probability."""
     paths = [problem.path_to(leaf) for leaf in problem.leaves]
@@ -85,21 +76,3 @@ def site_table(problem: RolloutProblem, standing: Flags, site_id: Sequence[str])
         "probability": by_stage[-1],
     }
     return pd.DataFrame(columns | {f"probability_stage_{stage}": row for stage, row in enumerate(by_stage)})
-
-
-def read_plan(folder: Path, node_count: int, site_id: Sequence[str]) -> tuple[Ints, list[str]]:
-    """Return how often plan.csv builds each site at each node (N, S), and the rows that name no site or node."""
-    path = folder / "plan.csv"
-    plan = read_csv(path)
-    if missing := [name for name in ("node", "site", "site_id") if name not in plan]:
-        raise InputError(f"{path} has no column {missing[0]}. Restore the file, or run the study again.")
-    builds, faults = np.zeros((node_count, len(site_id)), np.int32), []
-    nodes, sites = (pd.to_numeric(plan[name], errors="coerce").to_numpy(float) for name in ("node", "site"))
-    for row, (node, site, name) in enumerate(zip(nodes, sites, plan["site_id"], strict=True), 2):
-        if not (node.is_integer() and site.is_integer() and 0 <= node < node_count and 0 <= site < len(site_id)):
-            faults.append(f"plan.csv, row {row}: there is no such node or site")
-            continue
-        builds[int(node), int(site)] += 1
-        if name != site_id[int(site)]:
-            faults.append(f"plan.csv, row {row}: site {site:.0f} is {site_id[int(site)]}, not {name}")
-    return builds, faults

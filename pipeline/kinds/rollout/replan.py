@@ -1,65 +1,21 @@
-"""Following an earlier run: fit again, move the horizon, start from the old plan and say what changed."""
+"""The steps of a roll-out that follows an earlier one: start from the old plan, and say what changed."""
 
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
-from models.radio.terms import YEAR_TOLERANCE
 from pipeline.kinds.rollout.changes import compare
-from pipeline.kinds.rollout.outcome import extended, store_and_solve
-from pipeline.kinds.rollout.steps import conclude, prepare
+from pipeline.kinds.rollout.preparation import prepare
+from pipeline.kinds.rollout.solve import store_and_solve
+from pipeline.kinds.rollout.steps import conclude
 from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.multistage.replanning.earlier import EarlierRun, carry_over
-from pipeline.runs.kind import Outcome, RunContext
-from pipeline.study.load import Overrides, load_study, with_overrides
-from pipeline.traffic.step import make_scenarios
-from scenarios.errors import InputError
-
-
-@dataclass(frozen=True)
-class News:
-    """What the user says has happened since the earlier run."""
-
-    history: Path | None = None
-    built: Path | None = None
-    as_planned: bool = False
-    years: float | None = None
-    traffic_mb: float | None = None
-
-
-def updated_study(folder: Path, news: News, study_file: Path | None, overrides: Overrides) -> RolloutStudy:
-    """Return the study of `foresite replan`: the earlier one on today's files, told the news and moved in time."""
-    earlier = EarlierRun.open(folder)
-    files = {"traffic.history.file": news.history, "built.file": news.built}
-    changes = {key: str(path.absolute()) for key, path in files.items() if path} | dict(overrides)
-    if study_file:
-        study = load_study(study_file, changes)
-    else:
-        today = {entry["key"]: entry["path"] for entry in earlier.run.record["inputs"] if Path(entry["path"]).exists()}
-        study = with_overrides(earlier.run.study(), today | changes)
-    if not isinstance(study, RolloutStudy):
-        raise InputError(f'{study_file} is of kind {study.kind}. Re-planning needs kind = "rollout".')
-    study = _moved(study, earlier, news)
-
-    if "horizon.standing_sites" in overrides:
-        return study
-    standing = earlier.existing
-    if news.as_planned:
-        years, traffic = _years_since(study, earlier), make_scenarios(study.traffic, study.tree).tree.traffic[0]
-        standing = earlier.due_by(years, earlier.node_reached(years, traffic))
-    site_ids = sorted({*study.horizon.standing_sites, *earlier.names(standing)})
-    return with_overrides(study, {"horizon.standing_sites": site_ids})
-
-
-def moved(study: RolloutStudy, earlier: Path) -> RolloutStudy:
-    """Return a scheduled study, moved on by as long as its history has grown since the earlier run."""
-    return _moved(study, EarlierRun.open(earlier), News())
+from pipeline.multistage.replanning.horizon import doubts, years_since
+from pipeline.runs.kind import Outcome, RunContext, extended
 
 
 def follow(study: RolloutStudy, earlier: Path, context: RunContext) -> Outcome:
     """Run a study that has been moved, starting from the earlier run's plan."""
     before = EarlierRun.open(earlier)
-    prepared, years = prepare(study, context), _years_since(study, before)
+    prepared, years = prepare(study, context), years_since(study, before)
     problem = prepared.problem
     carried = carry_over(before, years, prepared.inputs.scenarios.tree, prepared.inputs.network.site_id)
     if (carried.due & ~problem.existing).any() and problem.existing.sum() <= before.existing.sum():
@@ -67,69 +23,9 @@ def follow(study: RolloutStudy, earlier: Path, context: RunContext) -> Outcome:
             "No site is recorded as built since the earlier run. If some were, list them in the table of [built] or "
             "--built, or pass --as-planned."
         )
-    if study.traffic.history and not (study.traffic.drift is None and study.traffic.volatility is None):
-        context.warn(
-            "A drift or volatility stated in [traffic] overrides the new fit. Remove it to follow the history."
-        )
-    if years and (study.traffic.own_paths or study.tree.own):
-        context.warn("Your own paths or tree are taken to start now. Make sure that they have been brought up to date.")
+    for doubt in doubts(study, years):
+        context.warn(doubt)
     result = store_and_solve(problem, study.solve, context, carried.from_existing(problem.existing))
     changes = context.step("compare with the earlier plan", compare, study, before, carried, prepared, result)
     outcome = conclude(study, prepared, result, context)
     return extended(outcome, {"replan": changes.summary}, changes.tables, changes.headline)
-
-
-def _years_since(study: RolloutStudy, earlier: EarlierRun) -> float:
-    return study.horizon.elapsed_years - earlier.setting("horizon.elapsed_years")
-
-
-def _moved(study: RolloutStudy, earlier: EarlierRun, news: News) -> RolloutStudy:
-    growth = earlier.history_growth_years(make_scenarios(study.traffic, study.tree).fit)
-    years = _time_passed(study, earlier, news, growth)
-    elapsed = {"horizon.elapsed_years": earlier.setting("horizon.elapsed_years") + years}
-    return with_overrides(study, elapsed | _traffic_now(study, earlier, news, growth, years))
-
-
-def _time_passed(study: RolloutStudy, earlier: EarlierRun, news: News, growth: float | None) -> float:
-    if news.years is not None:
-        return news.years
-    if (stated := _years_since(study, earlier)) > 0:
-        return stated
-    if growth is None and (news.history or news.traffic_mb is not None):
-        raise InputError(
-            f"The run in {earlier.run.folder} had no traffic history to date it by. "
-            "Say how long ago it was with --years."
-        )
-    if growth is not None and growth < 0:
-        raise InputError(
-            f"The traffic history ends {-growth:.3g} years before the one of the run in {earlier.run.folder}. "
-            "Give the newer history, or say how much time has passed with --years."
-        )
-    return max(0.0, (growth or 0.0) - earlier.history_lag_years)
-
-
-def _traffic_now(
-    study: RolloutStudy, earlier: EarlierRun, news: News, growth: float | None, years: float
-) -> dict[str, Any]:
-    """Return the keys that start the new tree at today's traffic."""
-    history, own = study.traffic.history, study.traffic.own_paths or study.tree.own
-    if news.traffic_mb is not None:
-        if own:
-            raise InputError("--traffic has no effect on your own paths or tree. Change their first stage instead.")
-        return {"traffic.initial_mb": news.traffic_mb} | ({"traffic.history.mb_per_unit": None} if history else {})
-    has_unit = history is not None and history.mb_per_unit is not None
-    if own or (not has_unit and study.traffic.initial_mb != earlier.setting("traffic.initial_mb")):
-        return {}
-    if growth is None:
-        is_known = has_unit
-    elif growth > 0 and growth > earlier.history_lag_years - YEAR_TOLERANCE:
-        is_known = True
-    else:
-        is_known = not years and not earlier.history_lag_years
-    if is_known:
-        # A history in any unit tells by how much traffic has grown.
-        return {} if has_unit else {"traffic.history.mb_per_unit": earlier.mb_per_unit}
-    if years:
-        remedy = "a history that reaches further" if earlier.fit else "a history with traffic.history.mb_per_unit set"
-        raise InputError(f"Nothing says what traffic is now. Give it with --traffic in MB per head, or give {remedy}.")
-    return {}

@@ -19,11 +19,12 @@ from models.rollout.scoreboard import Scoreboard
 from models.rollout.search import polish, search
 from models.rollout.share import Share
 from models.solving import Deadline, Progress
-from pipeline.kinds.rollout.instance import Arrays, problem_arrays, save_arrays
+from pipeline.kinds.rollout.instance import INSTANCE, fingerprint, problem_arrays, save_instance
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
 from pipeline.mpi.launch import LaunchReport, launch
 from pipeline.mpi.settings import LauncherSettings
-from pipeline.multistage.checkpoint import Checkpoint, fingerprint
+from pipeline.multistage.checkpoint import Checkpoint
+from pipeline.runs.arrays import Arrays, save_arrays
 from pipeline.runs.kind import RunContext
 
 _POLISH_SHARE = 0.2
@@ -156,3 +157,11 @@ class _Solve:
             self.hedging = message["record"] | {"history": history}
             phase = f"hedging iteration {self.hedging['iterations']}"
             self.context.progress(Progress(phase, self.board.objective, self.board.bound))
+
+
+def store_and_solve(
+    problem: RolloutProblem, settings: RolloutSolveSettings, context: RunContext, start: Flags | None = None
+) -> RolloutResult:
+    """Write the instance first, so that a killed run's checkpoint can be verified against it."""
+    save_instance(problem, context.folder / INSTANCE)
+    return context.step("solve", solve_rollout, problem, settings, context, start)

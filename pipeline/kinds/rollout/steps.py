@@ -1,15 +1,17 @@
 """The order of a roll-out run's steps."""
 
+from functools import partial
+
 from models.rollout.presolve import presolve_table
 from models.rollout.result import RolloutResult
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
-from pipeline.kinds.rollout.outcome import extended, plan_outcome, store_and_solve, with_analysis
+from pipeline.kinds.rollout.outcome import plan_outcome, with_analysis
 from pipeline.kinds.rollout.outputs import write_outputs
 from pipeline.kinds.rollout.preparation import Preparation, prepare
+from pipeline.kinds.rollout.solve import store_and_solve
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.runs.kind import Outcome, RunContext
-
-__all__ = ["conclude", "prepare", "run"]
+from pipeline.multistage.steps import with_yield_and_backhaul
+from pipeline.runs.kind import Outcome, RunContext, extended
 
 
 def run(study: RolloutStudy, context: RunContext) -> Outcome:
@@ -34,20 +36,7 @@ def conclude(study: RolloutStudy, prepared: Preparation, result: RolloutResult, 
             else "The solver found no plan that pays, and has not proved that there is none. Raise --time-limit."
         )
 
-    if not context.stop.is_set():
-        from pipeline.multistage.node_yield.step import solve_node_yield
-
-        network = planned_network(study, prepared, result.standing, result.evaluation.operating)
-        shared = context.step("yield", solve_node_yield, network, study.node_yield, context.folder, context.stop)
-        for warning in shared.warnings:
-            context.warn(warning)
-        outcome = extended(outcome, {"yield": shared.summary}, shared.tables, shared.headline)
-
-    if study.backhaul and not context.stop.is_set():
-        from pipeline.multistage.backhaul.step import plan_backhaul
-
-        planned = planned_rollout(prepared, result.standing, result.evaluation)
-        links = context.step("backhaul", plan_backhaul, study.backhaul, planned, study.solve, context)
-        outcome = extended(outcome, {"backhaul": links.details}, links.tables, links.headline)
-
+    network = partial(planned_network, study, prepared, result.standing, result.evaluation.operating)
+    sites = partial(planned_rollout, prepared, result.standing, result.evaluation)
+    outcome = with_yield_and_backhaul(outcome, study, context, network, sites)
     return with_analysis(outcome, problem, result, study, context, scenarios=inputs.scenarios, market=prepared.market)

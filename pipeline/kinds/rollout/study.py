@@ -7,10 +7,8 @@ from pydantic import Field
 from pipeline.kinds.rollout.business_settings import (
     CoverageSettings,
     EconomicsSettings,
-    HorizonSettings,
     LimitSettings,
     MarketSettings,
-    RiskSettings,
     UpgradeSettings,
 )
 from pipeline.kinds.rollout.radio_settings import RadioSettings
@@ -18,15 +16,13 @@ from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
 from pipeline.multistage.analysis.settings import AnalysisSettings
 from pipeline.multistage.backhaul.settings import BackhaulSection
 from pipeline.multistage.node_yield.settings import NodeYieldSettings
+from pipeline.multistage.study import HorizonSettings, MultistageStudy, RiskSettings
 from pipeline.readers.settings import AreaSettings, PopulationSource, SiteSource, TableSource
-from pipeline.study.schema import Study
 from pipeline.traffic.settings import TrafficSettings, TreeSettings
 
 
-class RolloutStudy(Study):
+class RolloutStudy(MultistageStudy):
     """Which candidate sites to build at each node of a traffic scenario tree."""
-
-    free_on_resume = ("solve.", "analysis.")
 
     kind: Literal["rollout"] = Field(default="rollout", description="The kind of study.")
     sites: SiteSource = Field(description="The candidate sites.")
@@ -49,6 +45,3 @@ class RolloutStudy(Study):
     analysis: AnalysisSettings = AnalysisSettings()
     node_yield: NodeYieldSettings = NodeYieldSettings()
     backhaul: BackhaulSection | None = Field(default=None, description="If present, plan microwave backhaul too.")
-
-
-STUDY = RolloutStudy

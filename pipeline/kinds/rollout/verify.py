@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,22 +10,19 @@ import numpy as np
 import pandas as pd
 
 from models.radio.recount import recount_residents
-from models.rollout.evaluate import Evaluation, evaluate, tail_mean
+from models.rollout.evaluate import evaluate, tail_mean
 from models.rollout.problem import COVERAGE_TOLERANCE, Flags, Floats
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
-from pipeline.kinds.rollout.instance import load_instance
-from pipeline.kinds.rollout.outcome import INSTANCE
+from pipeline.kinds.rollout.instance import INSTANCE, load_instance
 from pipeline.kinds.rollout.plan_checks import check_plan, differences
 from pipeline.kinds.rollout.preparation import Preparation, prepare
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.multistage.checkpoint import verify_checkpoint
+from pipeline.multistage.steps import verify_yield_and_backhaul
 from pipeline.runs.context import DirectContext
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
-from pipeline.runs.stored import RELATIVE_TOLERANCE
+from pipeline.runs.stored import MONEY_FLOOR, agrees
 from scenarios.errors import InputError
-
-__all__ = ["verify", "verify_checkpoint"]
 
 
 def verify(study: RolloutStudy, folder: Path) -> Verification:
@@ -39,10 +37,10 @@ def verify(study: RolloutStudy, folder: Path) -> Verification:
     violations = list(found.violations)
     expected_tree = pd.DataFrame({"parent": tree.parent, "probability": tree.probability, "traffic": tree.traffic})
     violations += differences(folder / "tree.csv", expected_tree)
-    if not _agree(value, evaluation.objective):
+    if not agrees(value, evaluation.objective, MONEY_FLOOR):
         violations.append(f"the plan is worth {value:.10g} by pixels, but {evaluation.objective:.10g} by classes")
     stored = load_instance(folder / INSTANCE)
-    if stored.capex.shape != standing.shape or not _agree(value, evaluate(stored, standing).objective):
+    if stored.capex.shape != standing.shape or not agrees(value, evaluate(stored, standing).objective, MONEY_FLOOR):
         violations.append(f"{INSTANCE} is not the problem that the inputs give")
     checked = [
         "the scenario tree, built again from its inputs and seed",
@@ -50,7 +48,9 @@ def verify(study: RolloutStudy, folder: Path) -> Verification:
         *found.checked,
         f"the same value on {INSTANCE}",
     ]
-    for later in _later_steps(study, prepared, standing, evaluation, folder, summary):
+    network = partial(planned_network, study, prepared, standing, evaluation.operating)
+    sites = partial(planned_rollout, prepared, standing, evaluation)
+    for later in verify_yield_and_backhaul(study, folder, network, sites):
         checked += later.checked
         violations += later.violations
     return replace(found, objective=value, checked=checked, violations=violations)
@@ -62,10 +62,6 @@ def _day_of_reading(summary: dict[str, Any]) -> date:
         return date.fromisoformat(summary["inputs"]["read_on"])
     except (KeyError, TypeError, ValueError):
         raise InputError("summary.json has lost inputs.read_on. Restore the file, or run the study again.") from None
-
-
-def _agree(first: float, second: float) -> bool:
-    return bool(np.isclose(first, second, rtol=RELATIVE_TOLERANCE, atol=1e-6))
 
 
 def _pixel_value(study: RolloutStudy, prepared: Preparation, standing: Flags) -> float:
@@ -82,24 +78,3 @@ def _pixel_value(study: RolloutStudy, prepared: Preparation, standing: Flags) ->
     values, probability = cash[tree.scenario_nodes].sum(axis=1), tree.probability[tree.leaves]
     worst = tail_mean(values, probability, study.risk.tail)
     return float((1 - study.risk.weight) * probability @ values + study.risk.weight * worst)
-
-
-def _later_steps(
-    study: RolloutStudy,
-    prepared: Preparation,
-    standing: Flags,
-    evaluation: Evaluation,
-    folder: Path,
-    summary: dict[str, Any],
-) -> list[Verification]:
-    """Verify yield and backhaul. Only an interrupted run may lack them."""
-    from pipeline.multistage.backhaul.verify import verify_backhaul
-    from pipeline.multistage.node_yield.verify import verify_node_yield
-
-    complete, found = summary.get("status") != "interrupted", []
-    if complete or "yield" in summary:
-        network = planned_network(study, prepared, standing, evaluation.operating)
-        found.append(verify_node_yield(network, study.node_yield, folder))
-    if study.backhaul and (complete or "backhaul" in summary):
-        found.append(verify_backhaul(study.backhaul, planned_rollout(prepared, standing, evaluation), folder))
-    return found

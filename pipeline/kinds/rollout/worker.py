@@ -14,10 +14,11 @@ from models.rollout.problem import Flags, RolloutProblem
 from models.rollout.rounds import finish_exactly, run_rounds
 from models.rollout.scoreboard import Scoreboard
 from models.rollout.share import Share
-from pipeline.kinds.rollout.instance import Arrays, load_arrays, problem_from
+from pipeline.kinds.rollout.instance import problem_from
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
 from pipeline.mpi.rank import Rank
 from pipeline.multistage.checkpoint import Checkpoint
+from pipeline.runs.arrays import Arrays, load_arrays
 
 
 def _open_part(rank: Rank) -> tuple[RolloutProblem, Arrays, RolloutSolveSettings]:

@@ -1,4 +1,4 @@
-"""The `[analysis]` table of a roll-out."""
+"""The `[analysis]` table."""
 
 from typing import Literal, get_args
 
@@ -26,7 +26,9 @@ class AnalysisSettings(Section):
     gap: float = Field(default=0.0005, ge=0, description="Each of these solves stops at this proved gap, a fraction.")
     paths: int = Field(default=2000, ge=2, le=100_000, description="Fresh paths for the out-of-sample test.")
     seed: int = Field(default=0, ge=0, description="Seed of the fresh paths. They never repeat those of the tree.")
-    tail: float = Field(default=0.05, gt=0, le=1, description="The share of worst paths whose mean value is reported.")
+    tail: float = Field(
+        default=0.05, gt=0, le=1, description="The CVaR is the mean value of this share of worst paths."
+    )
     confidence: float = Field(default=0.95, gt=0, lt=1, description="Level of the out-of-sample intervals.")
     own_paths: PathsSource | None = Field(
         default=None,

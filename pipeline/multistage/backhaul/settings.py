@@ -1,4 +1,4 @@
-"""The roll-out's `[backhaul]` table."""
+"""The `[backhaul]` table."""
 
 from typing import Annotated, Literal, Self
 

@@ -8,12 +8,12 @@ import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from pipeline.study.load import read_toml, study_from_mapping
-from pipeline.study.schema import Study
-from pipeline.traffic.standalone import without_keys, without_replaced_size
+from pipeline.multistage.kind import multistage_kind
+from pipeline.multistage.study import MultistageStudy
+from pipeline.multistage.tree_folder import without_keys, without_replaced_size
+from pipeline.study.load import StudySource, read_source, study_from_mapping
 from scenarios.errors import InputError
 
 MAX_RUNS = 10_000
@@ -32,7 +32,7 @@ class Trial:
     name: str
     """Its folder's name, which depends only on `values`, so that a grid can grow."""
     values: Mapping[str, Any]
-    study: Study
+    study: MultistageStudy
 
 
 def parse_grid(texts: Iterable[str]) -> dict[str, list[Any]]:
@@ -49,7 +49,17 @@ def parse_grid(texts: Iterable[str]) -> dict[str, list[Any]]:
     return grid
 
 
-def plan_trials(study_file: Path, grid: Grid, overrides: Mapping[str, Any]) -> list[Trial]:
+def with_seeds(grid: Grid, seeds: int | None) -> dict[str, list[Any]]:
+    """Return the grid, with each setting repeated on so many samples of traffic."""
+    if seeds is not None and not 1 <= seeds <= MAX_RUNS:
+        raise InputError(f"--seeds should be from 1 to {MAX_RUNS:,}, not {seeds}.")
+    if seeds and "traffic.seed" in grid:
+        raise InputError("--vary names traffic.seed, and so does --seeds. Give only one of the two.")
+    repeated = {"traffic.seed": range(seeds)} if seeds else {}
+    return {key: list(values) for key, values in {**grid, **repeated}.items()}
+
+
+def plan_trials(study_file: StudySource, grid: Grid, overrides: Mapping[str, Any]) -> list[Trial]:
     """Return a trial for each combination. Every study is validated before any runs."""
     if not grid or not all(grid.values()):
         raise InputError("An experiment needs something to vary. Add --vary tree.nodes=15,30,60 or --seeds 5.")
@@ -57,9 +67,10 @@ def plan_trials(study_file: Path, grid: Grid, overrides: Mapping[str, Any]) -> l
         raise InputError(f"{both[0]} is both varied and set. Give only one of the two.")
     if (count := math.prod(map(len, grid.values()))) > MAX_RUNS:
         raise InputError(f"The grid has {count:,} runs, and the limit is {MAX_RUNS:,}. Vary fewer values.")
-    data = without_replaced_size(read_toml(study_file), {**grid, **overrides})
-    if data.get("kind", "rollout") != "rollout":
-        raise InputError(f"{study_file} is a study of kind {data['kind']!r}. Experiments need a roll-out study.")
+    data, folder, name = read_source(study_file)
+    data = without_replaced_size(data, {**grid, **overrides})
+    if "kind" in data and not multistage_kind(data["kind"]):
+        raise InputError(f"{name} is a study of kind {data['kind']!r}. Experiments need a roll-out study.")
 
     trials: dict[str, Trial] = {}
     problems: list[str] = []
@@ -69,12 +80,11 @@ def plan_trials(study_file: Path, grid: Grid, overrides: Mapping[str, Any]) -> l
         changes = _analysis_keys(data, changes) | changes
         unset = [key for key, value in values.items() if value is None]
         try:
-            study = study_from_mapping(
-                without_keys(data, unset), study_file.absolute().parent, changes, source=str(study_file)
-            )
+            study = study_from_mapping(without_keys(data, unset), folder, changes, source=name)
         except InputError as error:
             problems += error.problems
         else:
+            assert isinstance(study, MultistageStudy)
             trials[_name(values)] = Trial(_name(values), values, study)
     if problems:
         raise InputError(*dict.fromkeys(problems))

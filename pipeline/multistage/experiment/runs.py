@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pipeline.exports.json_files import write_json
 from pipeline.multistage.experiment.grid import Grid, Trial
+from pipeline.multistage.kind import multistage_kind
 from pipeline.runs.context import DirectContext, Observer, StoppedError
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.folder import RECORD, SUMMARY, locked
@@ -96,7 +97,7 @@ def check_trees(trials: Sequence[Trial]) -> None:
 
     made = set()
     for trial in trials:
-        traffic, tree = trial.study.traffic, trial.study.tree  # type: ignore[attr-defined]
+        traffic, tree = trial.study.traffic, trial.study.tree
         if (key := traffic.model_dump_json(exclude={"seed"}) + tree.model_dump_json()) not in made:
             made.add(key)
             make_scenarios(traffic, tree)
@@ -104,10 +105,11 @@ def check_trees(trials: Sequence[Trial]) -> None:
 
 def warm_cache(trial: Trial, folder: Path) -> None:
     """Do the radio step once, so that runs which start together all find it in the cache."""
-    from pipeline.kinds.rollout.steps import prepare
+
     from pipeline.runs.cache.store import StepCache
 
-    prepare(trial.study, DirectContext(folder, cache=StepCache.default()))  # type: ignore[arg-type]
+    if kind := multistage_kind(trial.study.kind):
+        kind.warm_cache(trial.study, DirectContext(folder, cache=StepCache.default()))
 
 
 def run_trial(trial: Trial, folder: Path, overwrite: bool, observer: Observer | None = None) -> Failure | None:

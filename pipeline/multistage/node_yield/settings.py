@@ -1,4 +1,4 @@
-"""The roll-out study's `[node_yield]` table."""
+"""The `[node_yield]` table."""
 
 from typing import Literal
 

@@ -2,8 +2,6 @@
 
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +13,12 @@ from models.cdma.demand import Demand, Floats
 from models.cdma.uplink import Uplink
 from models.solving import Deadline
 from pipeline.exports.files import whole_file
+from pipeline.exports.wording import money
 from pipeline.multistage.node_yield.network import NodeUplinks, PlannedNetwork
 from pipeline.multistage.node_yield.settings import NodeYieldSettings
+from pipeline.multistage.summary import TowerWorth, YieldSummary
 from pipeline.readers.uplink import negative_demand_warnings
+from pipeline.runs.kind import StepOutput
 
 FORMAT_VERSION = 1
 CHANNELS_FILE = "yield-channels.npz"
@@ -31,17 +32,9 @@ NOTICEABLE_SHARE = 1e-6
 """Of expected revenue. Capacity that would add less is not worth naming."""
 
 
-@dataclass(frozen=True)
-class NodeYield:
-    tables: Mapping[str, pd.DataFrame]
-    summary: Mapping[str, Any]
-    headline: Sequence[str]
-    warnings: Sequence[str]
-
-
 def solve_node_yield(
     network: PlannedNetwork, settings: NodeYieldSettings, folder: Path, stop: threading.Event | None = None
-) -> NodeYield:
+) -> StepOutput[YieldSummary]:
     began, deadline = time.monotonic(), Deadline.after(settings.time_limit, stop)
     uplinks, node_count = NodeUplinks.of(network, settings), len(network.standing)
     channels = np.zeros((node_count, len(uplinks.markets.pixel)))
@@ -68,9 +61,9 @@ def solve_node_yield(
     pixel = uplinks.markets.pixel
     places = {"x_m": network.pixel_x[pixel], "y_m": network.pixel_y[pixel], "residents": uplinks.markets.residents}
     markets = pd.DataFrame({"market": np.arange(len(pixel)), **places})
-    summary = _summary(network, nodes, towers) | {"markets": len(pixel), "seconds": time.monotonic() - began}
+    summary = _summary(network, nodes, towers, len(pixel), time.monotonic() - began)
     tables = {"yield.csv": nodes, "tower-prices.csv": towers, "yield-markets.csv": markets}
-    return NodeYield(tables, summary, _headline(summary), [*uplinks.warnings, *_warnings(settings, nodes)])
+    return StepOutput(summary, tables, _headline(summary), [*uplinks.warnings, *_warnings(settings, nodes)])
 
 
 def _tower_prices(uplinks: NodeUplinks, node: int, capacity: float, result: AllocationResult) -> pd.DataFrame:
@@ -103,26 +96,30 @@ def _node_figures(uplink: Uplink, result: AllocationResult, towers: pd.DataFrame
     }
 
 
-def _summary(network: PlannedNetwork, nodes: pd.DataFrame, towers: pd.DataFrame) -> dict[str, Any]:
+def _summary(
+    network: PlannedNetwork, nodes: pd.DataFrame, towers: pd.DataFrame, markets: int, seconds: float
+) -> YieldSummary:
     revenue = float(network.probability @ nodes["expected_revenue"].fillna(0.0))
     weighted = network.probability[towers["node"]] * towers["one_percent_worth"].to_numpy()
     worth: Floats = np.bincount(towers["site"], weighted, len(network.site_id)).astype(float)
     named = [site for site in np.argsort(-worth)[:NAMED_TOWERS] if worth[site] > NOTICEABLE_SHARE * abs(revenue)]
-    return {
-        "expected_revenue": revenue,
-        "nodes_not_solved": int((nodes["status"] == "not solved").sum()),
-        "largest_gap": float(nodes["gap"].astype(float).max()),
-        "best_towers": [{"site_id": network.site_id[site], "one_percent_worth": worth[site]} for site in named],
-    }
+    return YieldSummary(
+        expected_revenue=revenue,
+        nodes_not_solved=int((nodes["status"] == "not solved").sum()),
+        largest_gap=float(nodes["gap"].astype(float).max()),
+        best_towers=[TowerWorth(site_id=network.site_id[site], one_percent_worth=worth[site]) for site in named],
+        markets=markets,
+        seconds=seconds,
+    )
 
 
-def _headline(summary: Mapping[str, Any]) -> list[str]:
-    if not summary["best_towers"]:
+def _headline(summary: YieldSummary) -> list[str]:
+    if not summary.best_towers:
         return []
-    best = summary["best_towers"][:3]
+    best = summary.best_towers[:3]
     return [
-        f"More uplink capacity would pay most at {', '.join(tower['site_id'] for tower in best)}: "
-        f"1% more at the first is worth {best[0]['one_percent_worth']:,.0f} (tower-prices.csv)."
+        f"More uplink capacity would pay most at {', '.join(tower.site_id for tower in best)}: "
+        f"1% more at the first is worth {money(best[0].one_percent_worth)} (tower-prices.csv)."
     ]
 
 

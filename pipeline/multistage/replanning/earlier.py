@@ -1,4 +1,4 @@
-"""An earlier roll-out run, and its plan carried over to a new tree and site list."""
+"""An earlier run, and its plan carried over to a new tree and site list."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +11,8 @@ import pandas as pd
 from models.radio.terms import YEAR_TOLERANCE
 from models.rollout.problem import Flags, Floats, Ints
 from pipeline.exports.tables import read_csv
-from pipeline.kinds.rollout.plan_tables import read_plan, summed_from_root
+from pipeline.multistage.stored_plan import read_plan, summed_from_root
+from pipeline.multistage.study import MultistageStudy
 from pipeline.runs.record import StoredRun, open_run
 from pipeline.traffic.step import read_tree_csv
 from scenarios.errors import InputError
@@ -37,7 +38,7 @@ class EarlierRun:
     @classmethod
     def open(cls, folder: Path) -> "EarlierRun":
         run = open_run(folder)
-        if run.record["kind"] != "rollout" or run.record["prepared"]:
+        if run.record["prepared"] or not issubclass(run.kind.study, MultistageStudy):
             what = "a prepared instance" if run.record["prepared"] else f"a study of kind {run.record['kind']}"
             raise InputError(
                 f"{folder} is the run of {what}, which has no traffic to follow. "
@@ -57,8 +58,7 @@ class EarlierRun:
         return cls(run, tree, site_id, existing, standing, nodes)
 
     def setting(self, key: str) -> Any:
-        """Return a study key's value in that run, or None if its table was absent."""
-        return next((entry["value"] for entry in self.run.record["settings"] if entry["key"] == key), None)
+        return self.run.setting(key)
 
     @property
     def fit(self) -> dict[str, float] | None:

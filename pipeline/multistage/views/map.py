@@ -1,4 +1,4 @@
-"""The roll-out's map, and what its script needs to draw each node."""
+"""The map of a plan on a tree, and what its script needs to draw each node."""
 
 from collections.abc import Iterable
 from itertools import pairwise
@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.multistage.views.plan import StoredPlan
-from pipeline.multistage.views.rasters import draw_rasters
+from pipeline.multistage.views.rasters import Rasters, draw_rasters
 from pipeline.report.blocks import Choice, Map
-from pipeline.report.charts import PALE, WHITE, hover, literal, ramp
+from pipeline.report.charts import BLUE, INK, PALE, VERMILION, WHITE, dots, hover, literal, ramp, segments
 from pipeline.report.figures import hundredths, load, whole
-from pipeline.report.maps import box_around
+from pipeline.report.maps import box_around, idle_site_layer, site_layer
+from scenarios.errors import InputError
 
 PRICE_STEPS = (0.01, 0.25, 0.5, 0.75)
 """As shares of the node's highest price. Upgrades and discounting make prices of different nodes unlike."""
@@ -48,10 +49,8 @@ def rollout_map(plan: StoredPlan) -> tuple[Map, dict[str, Any]]:
         Choice("map-sites", "Sites", colourings),
         *([Choice("map-backhaul", "Backhaul", {"shown": "shown", "hidden": "hidden"})] if backhaul else []),
     ]
-    west, south, east, north = box_around(sites["x_m"], sites["y_m"])
-    box = (min(west, rasters.box[0]), min(south, rasters.box[1]), max(east, rasters.box[2]), max(north, rasters.box[3]))
     note = f"{NOTE} Deeper colour has more residents." if rasters.is_shaded else NOTE
-    return Map("map", "The network", [], box, note, choices, height=470), data
+    return Map("map", "The network", [], _box(sites, rasters), note, choices, height=470), data
 
 
 def _places(table: pd.DataFrame, prefix: str = "") -> list[tuple[int, int]]:
@@ -112,3 +111,37 @@ def _site_grades(plan: StoredPlan) -> dict[str, list[dict[str, str]]]:
         "price": graded([*prices, "No price: not solved"], [WHITE, *ramp(len(PRICE_STEPS))[::-1], PALE]),
         "load": graded(loads, ramp(len(loads))[::-1]),
     }
+
+
+def node_map(plan: StoredPlan, node: int) -> Map:
+    """Return one node's map as it stands, for where the page's script does not run."""
+    if not plan.run.has("map.npz"):
+        raise InputError(f"The run in {plan.run.folder} has no map: a prepared instance holds no positions.")
+    if node not in range(len(plan.parent)):
+        raise InputError(f"The tree has the nodes 0 to {len(plan.parent) - 1}, and no node {node}.")
+    path = [node]
+    while path[-1]:
+        path.append(plan.parent[path[-1]])
+    sites, builds, rasters = plan.sites, plan.builds, draw_rasters(plan.run.folder / "map.npz")
+    is_new = sites["site"].isin(builds["site"][builds["node"] == node])
+    stands = sites["site"].isin(builds["site"][builds["node"].isin(path)]) | (sites["status"] == "existing")
+    key = [dots([np.nan], [np.nan], *grade.values(), symbol="square") for grade in rasters.grades["service"]]
+    traces = [*key, idle_site_layer(sites[~stands], "Not built")]
+    if plan.backhaul is not None:
+        hops = plan.run.table("backhaul-hops.csv").query("node == @node")
+        x, y = ((hops[f"from_{axis}_m"], hops[f"to_{axis}_m"]) for axis in "xy")
+        traces.append(segments(x, y, "Microwave hop", INK, width=1))
+    for among, name, colour in ((stands & ~is_new, "Standing", BLUE), (is_new, "Built here", VERMILION)):
+        traces.append(site_layer(sites[among], name, colour, lambda site: [site.site_id]))
+    ground = rasters.data["frame"] | {"source": rasters.data["services"][rasters.service_of_node[node]]}
+    return Map("map", map_title(plan, node), traces, _box(sites, rasters), ground=ground)
+
+
+def map_title(plan: StoredPlan, node: int) -> str:
+    time = plan.nodes["time"][node]
+    return f"The network {'in ' if time else ''}{plan.when(time)} (node {node})"
+
+
+def _box(sites: pd.DataFrame, rasters: Rasters) -> tuple[float, float, float, float]:
+    west, south, east, north = box_around(sites["x_m"], sites["y_m"])
+    return min(west, rasters.box[0]), min(south, rasters.box[1]), max(east, rasters.box[2]), max(north, rasters.box[3])

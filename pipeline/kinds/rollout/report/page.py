@@ -9,7 +9,7 @@ from pipeline.kinds.rollout.report.answers import answers
 from pipeline.multistage.views import tree
 from pipeline.multistage.views.analysis import analysis_section
 from pipeline.multistage.views.changes import changes_section
-from pipeline.multistage.views.map import rollout_map
+from pipeline.multistage.views.map import map_title, rollout_map
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.report.blocks import Block, Column, Facts, Page, Section, Stack, Table
 from pipeline.report.charts import INK, VERMILION
@@ -76,7 +76,7 @@ def _nodes(plan: StoredPlan) -> list[dict[str, Any]]:
             "time": node.time,
             "probability": node.probability,
             "title": tree.node_title(plan, node),
-            "mapTitle": f"The network {'in ' if node.time else ''}{plan.when(node.time)} (node {node.node})",
+            "mapTitle": map_title(plan, node.node),
         }
         for node in plan.nodes.itertuples()
     ]

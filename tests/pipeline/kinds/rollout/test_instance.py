@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from pipeline.kinds.rollout.instance import load_instance, problem_arrays, save_instance
-from pipeline.multistage.checkpoint import fingerprint
+from pipeline.kinds.rollout.instance import fingerprint, load_instance, problem_arrays, save_instance
 from scenarios.errors import InputError
 from tests.models.rollout.tiny import random_problem
 

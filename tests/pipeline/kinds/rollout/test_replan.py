@@ -7,8 +7,9 @@ import pytest
 
 from flows.cli import invoke
 from pipeline.exports.tables import read_csv
-from pipeline.kinds.rollout.replan import follow, moved
+from pipeline.kinds.rollout.replan import follow
 from pipeline.multistage.replanning.earlier import EarlierRun, carry_over
+from pipeline.multistage.replanning.horizon import moved
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
 from pipeline.study.load import load_study

@@ -10,10 +10,11 @@ import pytest
 from models.rollout.evaluate import evaluate
 from models.rollout.search import solve_by_search
 from models.solving import Deadline
-from pipeline.kinds.rollout.instance import load_arrays, load_instance, save_arrays, save_instance
+from pipeline.kinds.rollout.instance import load_instance, save_instance
+from pipeline.kinds.rollout.plan_checks import verify_checkpoint
 from pipeline.kinds.rollout.solve import solve_rollout
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
-from pipeline.multistage.checkpoint import verify_checkpoint
+from pipeline.runs.arrays import load_arrays, save_arrays
 from pipeline.runs.context import DirectContext
 from scenarios.errors import InputError
 from tests.models.rollout.tiny import brute_force, random_problem

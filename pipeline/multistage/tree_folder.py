@@ -4,9 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from pipeline.multistage.kind import multistage_kind
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, locked
 from pipeline.study.keys import paths_in
-from pipeline.study.load import read_toml, study_from_mapping
+from pipeline.study.load import StudySource, read_source, study_from_mapping
 from pipeline.study.schema import SolveSettings, Study
 from pipeline.traffic.settings import TrafficSettings, TreeSettings
 from pipeline.traffic.step import Scenarios, make_scenarios
@@ -27,17 +28,14 @@ class TreeStudy(Study):
     tree: TreeSettings = TreeSettings()
 
 
-def load_tree_study(path: Path | None, overrides: Mapping[str, Any]) -> TreeStudy:
+def load_tree_study(path: StudySource | None, overrides: Mapping[str, Any]) -> TreeStudy:
     """Read a roll-out study, or a file with only `[traffic]` and `[tree]`. A size in `overrides` replaces its size."""
-    data = read_toml(path) if path else {}
-    if data.get("kind", "rollout") != "rollout":
-        raise InputError(f"{path} is a study of kind {data['kind']!r}, which has no tree. Name a roll-out study.")
+    data, folder, name = read_source(path) if path else ({}, Path.cwd(), "the options")
+    if "kind" in data and not multistage_kind(data["kind"]):
+        raise InputError(f"{name} is a study of kind {data['kind']!r}, which has no tree. Name a roll-out study.")
     if "kind" in data:
         data = {key: data[key] for key in ("traffic", "tree") if key in data}
-    folder = path.absolute().parent if path else Path.cwd()
-    study = study_from_mapping(
-        without_replaced_size(data, overrides), folder, overrides, schema=TreeStudy, source=str(path or "the options")
-    )
+    study = study_from_mapping(without_replaced_size(data, overrides), folder, overrides, schema=TreeStudy, source=name)
     assert isinstance(study, TreeStudy)
     return study
 

@@ -1,0 +1,46 @@
+"""What a kind that is planned on a scenario tree provides, beyond any other kind."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol
+
+from pipeline.multistage.study import MultistageStudy, OnTree
+from pipeline.runs.kind import Kind, Replanning, RunContext, kind_named
+from pipeline.study.kinds import kind_names
+
+if TYPE_CHECKING:
+    from models.radio.network import RadioNetwork
+    from pipeline.multistage.replanning.earlier import EarlierRun
+    from scenarios.arrays import Floats
+
+
+@dataclass(frozen=True)
+class NodeNetwork:
+    """One node of a run, as another kind's study can be made from it."""
+
+    radio: "RadioNetwork"
+    site_cost: "Floats"
+    """(S,) Of having the site stand in this node."""
+    kbps_per_mb: float
+    """A resident's busy-hour traffic for each MB per head and month."""
+    revenue_per_mb: float
+
+
+class MultistageKind(Kind[OnTree], Replanning[OnTree], Protocol[OnTree]):
+    """Re-planning, experiments, `foresite tree` and `foresite extract` work on any kind that has this."""
+
+    def warm_cache(self, study: OnTree, context: RunContext) -> None:
+        """Run the cached steps that do not depend on the tree."""
+
+    def node_network(self, run: "EarlierRun", node: int) -> NodeNetwork: ...
+
+    def moved(self, study: OnTree, earlier: Path) -> OnTree:
+        from pipeline.multistage.replanning.horizon import moved
+
+        return moved(study, earlier)
+
+
+def multistage_kind(name: Any) -> MultistageKind[Any] | None:
+    """Return the kind of this name, if there is one and it is planned on a tree."""
+    kind: Any = kind_named(name) if name in kind_names() else None
+    return kind if kind and issubclass(kind.study, MultistageStudy) else None

@@ -1,0 +1,49 @@
+"""The steps that follow the solve in every kind on a tree, and their checks."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from pipeline.multistage.backhaul.network import PlannedRollout
+from pipeline.multistage.node_yield.network import PlannedNetwork
+from pipeline.multistage.study import MultistageStudy
+from pipeline.runs.kind import Outcome, RunContext, Verification, extended
+from pipeline.runs.record import read_summary
+
+
+def with_yield_and_backhaul(
+    outcome: Outcome,
+    study: MultistageStudy,
+    context: RunContext,
+    network: Callable[[], PlannedNetwork],
+    sites: Callable[[], PlannedRollout],
+) -> Outcome:
+    """A run that was told to stop skips them."""
+    if not context.stop.is_set():
+        from pipeline.multistage.node_yield.step import solve_node_yield
+
+        shared = context.step("yield", solve_node_yield, network(), study.node_yield, context.folder, context.stop)
+        for warning in shared.warnings:
+            context.warn(warning)
+        outcome = extended(outcome, {"yield": shared.summary}, shared.tables, shared.headline)
+    if study.backhaul and not context.stop.is_set():
+        from pipeline.multistage.backhaul.step import plan_backhaul
+
+        hops = context.step("backhaul", plan_backhaul, study.backhaul, sites(), study.solve, context)
+        outcome = extended(outcome, {"backhaul": hops.summary}, hops.tables, hops.headline)
+    return outcome
+
+
+def verify_yield_and_backhaul(
+    study: MultistageStudy, folder: Path, network: Callable[[], PlannedNetwork], sites: Callable[[], PlannedRollout]
+) -> list[Verification]:
+    """Only an interrupted run may lack them."""
+    from pipeline.multistage.backhaul.verify import verify_backhaul
+    from pipeline.multistage.node_yield.verify import verify_node_yield
+
+    summary = read_summary(folder)
+    complete, found = summary.get("status") != "interrupted", []
+    if complete or "yield" in summary:
+        found.append(verify_node_yield(network(), study.node_yield, folder))
+    if study.backhaul and (complete or "backhaul" in summary):
+        found.append(verify_backhaul(study.backhaul, sites(), folder))
+    return found

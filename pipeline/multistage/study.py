@@ -1,0 +1,57 @@
+"""What the study of every kind on a tree has."""
+
+from typing import TYPE_CHECKING, Annotated, TypeVar
+
+from pydantic import Field
+
+from pipeline.multistage.analysis.settings import AnalysisSettings
+from pipeline.multistage.backhaul.settings import BackhaulSection
+from pipeline.multistage.node_yield.settings import NodeYieldSettings
+from pipeline.study.schema import Section, Study
+from pipeline.traffic.settings import TrafficSettings, TreeSettings
+
+MAX_YEARS = 1000
+
+
+Share = Annotated[float, Field(ge=0, le=1)]
+
+
+Year = Annotated[float, Field(ge=0, le=MAX_YEARS)]
+
+
+class RiskSettings(Section):
+    """The `[risk]` table: how much the worst scenarios count."""
+
+    weight: Share = Field(default=0.0, description="The objective is the expected value at 0, and the CVaR at 1.")
+    tail: float = Field(
+        default=0.1, gt=0, le=1, description="The CVaR is the mean value of this share of worst scenarios."
+    )
+
+
+class HorizonSettings(Section):
+    """The `[horizon]` table: where the study stands in time. Re-planning sets it."""
+
+    elapsed_years: Year = Field(
+        default=0.0,
+        description="Years from year 0 to the first stage. Prices, upgrades and yearly lists keep their dates.",
+    )
+    standing_sites: tuple[str, ...] = Field(
+        default=(), description="Ids of sites that stand, beside those marked in `[sites]` or listed in `[built]`."
+    )
+
+
+class MultistageStudy(Study):
+    """A kind declares the tables below itself, in its own order and with its own defaults."""
+
+    free_on_resume = ("solve.", "analysis.")
+
+    if TYPE_CHECKING:
+        traffic: TrafficSettings
+        tree: TreeSettings
+        horizon: HorizonSettings
+        analysis: AnalysisSettings
+        node_yield: NodeYieldSettings
+        backhaul: BackhaulSection | None
+
+
+OnTree = TypeVar("OnTree", bound=MultistageStudy)

@@ -1,0 +1,157 @@
+"""The keys of summary.json that all kinds on a tree share. Money is in the study's currency, discounted to the root."""
+
+from pydantic import Field
+
+from pipeline.exports.records import Record
+from pipeline.runs.summary import Phases, Status, Summary
+from pipeline.traffic.summary import TreeSummary
+
+
+class HedgingIteration(Record):
+    round: int = Field(description="The round that the iteration belongs to.")
+    objective: float | None = Field(description="The value of its repaired consensus, if that is feasible.")
+    disputed_sites: int = Field(description="Sites on which the bundles disagree.")
+    seconds: float = Field(description="Its wall time.")
+
+
+class HedgingSummary(Record):
+    iterations: int = Field(description="Iterations over all rounds.")
+    rounds: int = Field(default=0, description="Rounds, each from a new start.")
+    objective: float | None = Field(description="The best repaired consensus of hedging's own iterations.")
+    disputed_sites: int = Field(default=0, description="Sites on which the bundles disagreed in the last iteration.")
+    pinned_sites: int = Field(default=0, description="Sites that were fixed then, after a long dispute.")
+    history: list[HedgingIteration] = Field(default=[], description="Every iteration.")
+    ranks: int = Field(description="MPI ranks that had work.")
+    bundles: int = Field(description="Bundles of scenarios, each a subproblem.")
+    bundle_stage: int = Field(description="The stage whose nodes head the bundles.")
+    nodes_per_rank: list[int] = Field(description="Tree nodes that each rank held.")
+    hosts: list[str] = Field(description="Each rank's host.")
+    peak_memory_mb: list[float] = Field(description="Each rank's peak memory in MB.")
+
+
+class TowerWorth(Record):
+    site_id: str = Field(description="The tower.")
+    one_percent_worth: float = Field(description="What 1 % more uplink capacity there would earn, expected.")
+
+
+class YieldSummary(Record):
+    expected_revenue: float = Field(description="The uplink's revenue, summed over the nodes by their probabilities.")
+    nodes_not_solved: int = Field(description="Nodes that the time limit did not reach.")
+    largest_gap: float = Field(description="The widest proved gap of any node.")
+    best_towers: list[TowerWorth] = Field(description="Up to ten towers where more capacity pays most.")
+    markets: int = Field(description="Markets that the pixels were grouped into.")
+    seconds: float = Field(description="The step's wall time.")
+
+
+class HopIteration(Record):
+    iteration: int = Field(description="Its number, from 1.")
+    disagreement: float = Field(description="The scenarios' mean distance from their average, in licence levels.")
+    cost: float | None = Field(description="The expected cost of the plan made from it, if that is feasible.")
+
+
+class HopHedging(Record):
+    ranks: int = Field(description="MPI ranks that had work.")
+    scenarios: int = Field(description="Scenarios, each a subproblem.")
+    iterations: int = Field(description="Iterations that gave a plan in time.")
+    history: list[HopIteration] = Field(description="Those iterations.")
+
+
+class HopSummary(Record):
+    status: Status = Field(description="As for the run.")
+    method: str = Field(description="The algorithm.")
+    seconds: float = Field(description="The step's wall time.")
+    expected_cost: float = Field(description="Of hops, licences, hubs and leased lines.")
+    bound: float = Field(description="No backhaul on these hubs and candidate hops costs less.")
+    gap: float = Field(description="Between the two, as a fraction of the cost.")
+    value_before_backhaul: float = Field(description="The plan's expected value.")
+    value_after_backhaul: float = Field(description="That less `expected_cost`.")
+    reliability_target: float = Field(description="As in `[backhaul]`.")
+    least_reliability: float = Field(description="The lowest reliability of any node.")
+    hubs: int = Field(description="Fibre hubs now.")
+    most_hubs: int = Field(description="Fibre hubs in the node that has most.")
+    hubs_chosen: bool = Field(description="Whether the hubs were chosen, and not given.")
+    candidate_hops: int = Field(description="Hops that the solve could choose from.")
+    unconnected_sites: list[str] = Field(description="Sites that no hop feeds in some node.")
+    plan_phase: str = Field(description="The phase of the solve that found the plan.")
+    ph: HopHedging | None = Field(default=None, description="How progressive hedging went.")
+
+
+class Interval(Record):
+    value: float = Field(description="The figure as found.")
+    low: float = Field(description="The interval's lower end.")
+    high: float = Field(description="Its upper end.")
+
+
+class PlanValue(Interval):
+    """The interval is what the solver's gaps leave open."""
+
+    proved: bool = Field(description="Whether the interval follows from proved bounds, or only allows for the gaps.")
+
+
+class Effect(PlanValue):
+    share: float | None = Field(description="The difference over the plan's value.")
+    distinct_from_zero: bool = Field(description="False if the solver's gaps could explain all of it.")
+
+
+class FreshValues(Record):
+    """The intervals are confidence intervals."""
+
+    mean: Interval = Field(description="The mean value on the paths.")
+    loss_probability: Interval = Field(description="The chance of a value below zero.")
+    tail_mean: Interval = Field(description="The CVaR: the mean value of the worst `tail` of the paths.")
+    worst: float = Field(description="The value on the worst path.")
+    shortfall: Interval | None = Field(default=None, description="How far this plan is behind the run's own.")
+
+
+class OutOfSample(Record):
+    paths: int = Field(description="Paths that the tree was not built from.")
+    tail: float = Field(description="As in `[analysis]`.")
+    confidence: float = Field(description="As in `[analysis]`.")
+    stochastic_plan: FreshValues = Field(description="The run's plan on them.")
+    expected_traffic_plan: FreshValues | None = Field(default=None, description="The plan for mean traffic on them.")
+    fixed_schedule: FreshValues | None = Field(default=None, description="The best fixed schedule on them.")
+
+
+class AnalysisSummary(Record):
+    stochastic_plan: PlanValue = Field(description="The run's plan.")
+    clairvoyant: PlanValue | None = Field(default=None, description="Planning with the scenario known from the start.")
+    evpi: Effect | None = Field(default=None, description="What that would add: the value of perfect information.")
+    expected_traffic_plan: PlanValue | None = Field(default=None, description="Planning once for mean traffic.")
+    vss: Effect | None = Field(default=None, description="What that would lose: the value of the stochastic solution.")
+    fixed_schedule: PlanValue | None = Field(default=None, description="The best plan that never reacts to traffic.")
+    gain_over_fixed_schedule: Effect | None = Field(default=None, description="What that would lose.")
+    rolling_horizon: PlanValue | None = Field(default=None, description="Planning for mean traffic at every stage.")
+    gain_over_rolling_horizon: Effect | None = Field(default=None, description="What that would lose.")
+    out_of_sample: OutOfSample | None = Field(default=None, description="The plans on fresh traffic.")
+    not_available: dict[str, str] = Field(description="The reason for each part that was asked for and is missing.")
+    seconds: float = Field(description="The step's wall time.")
+
+
+class ReplanSummary(Record):
+    earlier: str = Field(description="The earlier run's folder.")
+    years: float = Field(description="Years since its root.")
+    history_lag_years: float = Field(description="How long before today the traffic history ends.")
+    mb_per_unit: float | None = Field(description="The traffic that one unit of the history stands for.")
+    earlier_node: int = Field(description="The node of the earlier tree that traffic has led to.")
+    traffic: float = Field(description="Today's traffic in MB per head and month.")
+    expected_traffic: float = Field(description="What the earlier tree expected for today.")
+    earlier_process: dict[str, float | None] | None = Field(description="The earlier run's `scenarios.process`.")
+    changed_inputs: list[str] = Field(description="Study keys whose value or file has changed.")
+    missed_sites: list[str] = Field(description="Sites that were due by now, and do not stand.")
+    unplanned_sites: list[str] = Field(description="Sites that stand, and were not planned.")
+    next_step: dict[str, list[str]] = Field(description="The sites to build now: `kept`, `added` and `dropped`.")
+    earlier_value: float = Field(description="The earlier plan's expected value, as it was then.")
+    value: float = Field(description="The new plan's expected value.")
+    value_changes: dict[str, float] = Field(description="The difference by cause, as in value-changes.csv.")
+
+
+class MultistageSummary(Phases, Summary):
+    expected_value: float = Field(description="The plan's expected value. It is `objective` unless risk has a weight.")
+    currency: str = Field(default="", description="As in the study.")
+    elapsed_years: float = Field(default=0.0, description="Years from the study's year 0 to the root.")
+    scenarios: TreeSummary | None = Field(default=None, description="The tree, unless the instance was prepared.")
+    ph: HedgingSummary | None = Field(default=None, description="How progressive hedging went, with the method `ph`.")
+    node_yield: YieldSummary | None = Field(default=None, alias="yield", description="Yield management in the nodes.")
+    backhaul: HopSummary | None = Field(default=None, description="The microwave backhaul, with `[backhaul]`.")
+    analysis: AnalysisSummary | None = Field(default=None, description="What `--analyse` found.")
+    replan: ReplanSummary | None = Field(default=None, description="What changed since the run that this one follows.")
