@@ -1,4 +1,4 @@
-"""What every solve shares: its deadline, its progress reports and the gap."""
+"""What every solve shares: its deadline, its progress reports, its tolerances and the gap."""
 
 import math
 import threading
@@ -8,6 +8,21 @@ from dataclasses import dataclass, field
 
 GAP_TOLERANCE = 1e-6
 """Solvers close a gap no further than this, so a gap of 0 can be asked for and met."""
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """How far objectives and bounds may differ and still count as equal: the larger of a share and an amount."""
+
+    relative: float = 0.0
+    absolute: float = 0.0
+
+    def exceeds(self, value: float, reference: float) -> bool:
+        margin = max(self.relative * abs(reference), self.absolute) if math.isfinite(reference) else 0.0
+        return bool(value > reference + margin)
+
+
+EXACT, ROUNDING, SOLVER_ERROR = Tolerance(), Tolerance(1e-12), Tolerance(1e-6)
 
 
 @dataclass(frozen=True)
@@ -52,7 +67,7 @@ class Deadline:
 
 def relative_gap(objective: float | None, bound: float | None) -> float | None:
     """Return |bound - objective| / |objective|, or None where that is undefined."""
-    if objective is None or bound is None or not math.isfinite(bound):
+    if objective is None or bound is None or not math.isfinite(bound - objective):
         return None
     if bound == objective:
         return 0.0

@@ -1,0 +1,89 @@
+"""The keeper of a solve's best plan and best bound."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
+
+from models.solving import ROUNDING, SOLVER_ERROR, Progress, Tolerance, relative_gap
+
+Plan = TypeVar("Plan")
+
+
+class Incumbent(Generic[Plan]):
+    """The best plan and proved bound so far, and the phases that found them. Callers check and value the plans.
+
+    An objective or bound of None is not known yet, and is held as an infinity. `on_change` follows each improvement.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        objective: float | None,
+        bound: float | None = None,
+        *,
+        maximize: bool,
+        target_gap: float = 0.0,
+        phase: str = "start",
+        rounding: Tolerance = ROUNDING,
+        solver_error: Tolerance = SOLVER_ERROR,
+    ) -> None:
+        self._sign = 1.0 if maximize else -1.0
+        self.plan, self.objective = plan, -self._sign * math.inf if objective is None else objective
+        self.bound = bound
+        self.target_gap, self.rounding, self.solver_error = target_gap, rounding, solver_error
+        self.phase = self.plan_phase = self.bound_phase = phase
+        self.on_change: Callable[[Any], None] = lambda incumbent: None
+
+    @property
+    def bound(self) -> float:
+        """The objective, if the bound is beyond it only by `rounding` or short of it only by `solver_error`.
+
+        A bound that is further short is a fault, and is left to show.
+        """
+        return self._proved if self.beats(self._proved) or self.refutes(self._proved) else self.objective
+
+    @bound.setter
+    def bound(self, bound: float | None) -> None:
+        self._proved = self._sign * math.inf if bound is None else bound
+
+    @property
+    def gap(self) -> float | None:
+        return relative_gap(self.objective, self.bound)
+
+    @property
+    def closed(self) -> bool:
+        """Whether the plan is proved to be within the target gap."""
+        return (gap := self.gap) is not None and gap <= self.target_gap and not self.refutes(self.bound)
+
+    @property
+    def progress(self) -> Progress:
+        return Progress(self.phase, *(float(x) if math.isfinite(x) else None for x in (self.objective, self.bound)))
+
+    def beats(self, objective: float) -> bool:
+        """Whether this value beats the plan's by more than rounding."""
+        return self.rounding.exceeds(self._sign * objective, self._sign * self.objective)
+
+    def refutes(self, bound: float) -> bool:
+        """Whether the plan is better than this bound by more than a solver's error."""
+        return self.solver_error.exceeds(self._sign * self.objective, self._sign * bound)
+
+    def offer(self, plan: Plan, objective: float, phase: str | None = None) -> bool:
+        """Keep a feasible plan if it is the best so far, and say whether it is."""
+        if better := self.beats(objective):
+            self.keep(plan, objective, phase)
+        return better
+
+    def keep(self, plan: Plan, objective: float, phase: str | None = None) -> None:
+        """Take a feasible plan without comparing it, as when the caller breaks ties."""
+        self.plan, self.objective = plan, objective
+        self.phase = self.plan_phase = phase or self.phase
+        self.on_change(self)
+
+    def offer_bound(self, bound: float | None, phase: str | None = None) -> bool:
+        """Keep a proved bound if it is the tightest so far, and say whether it is."""
+        if bound is None or not self._sign * bound < self._sign * self._proved:
+            return False
+        self._proved = float(bound)
+        self.phase = self.bound_phase = phase or self.phase
+        self.on_change(self)
+        return True
