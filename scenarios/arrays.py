@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike, NDArray
 from scenarios.errors import InputError
 
 Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
+Ints = NDArray[np.integer]
 Flags = NDArray[np.bool_]
 
 PROBABILITY_TOLERANCE = 1e-6
@@ -24,7 +24,7 @@ def stage_lengths(stage_years: ArrayLike, stage_count: int) -> Floats:
     return lengths
 
 
-def sum_by(groups: Ints, weights: Floats, count: int = 0) -> Floats:
+def sum_by(groups: Ints, weights: ArrayLike, count: int = 0) -> Floats:
     """Return the total weight of each of at least `count` groups."""
     return np.asarray(np.bincount(groups, weights, count), np.float64)
 

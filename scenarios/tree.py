@@ -11,8 +11,33 @@ from scenarios.errors import InputError
 from scenarios.paths import Paths
 
 
+class TreeShape:
+    """What follows from the N `parent` numbers of any class that has them."""
+
+    parent: Ints
+
+    @property
+    def node_count(self) -> int:
+        return len(self.parent)
+
+    @cached_property
+    def stage(self) -> Ints:
+        return node_stages(self.parent)
+
+    @cached_property
+    def leaves(self) -> Ints:
+        return np.setdiff1d(np.arange(self.node_count), self.parent)
+
+    def path_to(self, node: int) -> Ints:
+        """Return the nodes from the root down to this one."""
+        path = [node]
+        while self.parent[path[-1]] >= 0:
+            path.append(int(self.parent[path[-1]]))
+        return np.array(path[::-1])
+
+
 @dataclass(frozen=True)
-class ScenarioTree:
+class ScenarioTree(TreeShape):
     """N nodes over T stages, with all leaves at the last. Make one with `ScenarioTree.of` or `build_tree`."""
 
     parent: Ints
@@ -49,20 +74,12 @@ class ScenarioTree:
         return cls.of(np.arange(count) - 1, np.ones(count), traffic, stage_years)
 
     @property
-    def node_count(self) -> int:
-        return len(self.parent)
-
-    @property
     def stage_count(self) -> int:
         return len(self.stage_years)
 
     @property
     def traffic(self) -> Floats:
         return self.values[:, 0]
-
-    @cached_property
-    def stage(self) -> Ints:
-        return node_stages(self.parent)
 
     @property
     def year(self) -> Floats:
@@ -75,10 +92,6 @@ class ScenarioTree:
         return self.stage_years[self.stage]
 
     @property
-    def leaves(self) -> Ints:
-        return np.flatnonzero(self.stage == self.stage_count - 1)
-
-    @property
     def nodes_per_stage(self) -> Ints:
         return np.bincount(self.stage)
 
@@ -89,13 +102,6 @@ class ScenarioTree:
         for _ in range(self.stage_count - 1):
             columns.append(self.parent[columns[-1]])
         return np.column_stack(columns[::-1])
-
-    def path_to(self, node: int) -> Ints:
-        """Return the nodes from the root down to this one."""
-        path = [node]
-        while self.parent[path[-1]] >= 0:
-            path.append(int(self.parent[path[-1]]))
-        return np.array(path[::-1])
 
     def scenarios(self) -> Paths:
         """Return the root-to-leaf courses, in the order of `leaves`."""

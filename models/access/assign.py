@@ -11,8 +11,9 @@ from numba import njit
 
 from models.access.knapsack.plain import critical_key
 from models.access.links import SiteLoads
-from models.access.problem import UNSERVED, Floats, Ints
+from models.access.problem import UNSERVED
 from models.solving import Deadline
+from scenarios.arrays import Floats, Ints
 
 OPTIONS = 4
 """The local search offers a point its cheapest places only."""

@@ -7,7 +7,8 @@ import numpy as np
 
 from models import mip
 from models.access.formulation import formulate
-from models.access.problem import UNSERVED, AccessProblem, Ints, Plan, Solved
+from models.access.problem import UNSERVED, AccessProblem, Plan, Solved
+from scenarios.arrays import Ints
 
 
 def empty_plan(problem: AccessProblem) -> Plan:

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.access.problem import ROUNDING, UNSERVED, AccessProblem, Floats, Ints, Plan
+from models.access.problem import ROUNDING, UNSERVED, AccessProblem, Plan
+from scenarios.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.access.links import distance_conflicts
-from models.access.problem import AccessProblem, Floats, Uncertainty, thermal_noise_dbm
+from models.access.problem import AccessProblem, Uncertainty, thermal_noise_dbm
+from scenarios.arrays import Floats
 
 AREA_M = (2500.0, 3500.0)
 DATA_KBPS, WEB_KBPS, VOICE_KBPS = (512, 2000), (128, 512), 64

@@ -7,9 +7,10 @@ import numpy as np
 
 from models.access.evaluate import evaluate
 from models.access.links import link_loads
-from models.access.problem import UNSERVED, AccessProblem, Ints, Plan, Solved
+from models.access.problem import UNSERVED, AccessProblem, Plan, Solved
 from models.mip import SolveOptions
 from models.solving import ignore_progress
+from scenarios.arrays import Ints
 
 MOST_ROUNDS = 30
 ROUND_GAP = 0.01

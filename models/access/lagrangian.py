@@ -8,11 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from models.access.links import LevelRule, SiteLoads
-from models.access.problem import UNSERVED, AccessProblem, Floats, Ints, Plan, Solved
+from models.access.problem import UNSERVED, AccessProblem, Plan, Solved
 from models.access.relaxation import Relaxation, Relaxed, pack_sites
 from models.access.siting import SiteSearch
 from models.mip import SolveOptions
 from models.solving import Progress
+from scenarios.arrays import Floats, Ints
 
 STATES = 3000
 LINEAR_TURNS, EXACT_TURNS = 200, 40

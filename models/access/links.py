@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from models.access.problem import ROUNDING, AccessProblem, Flags, Floats, Ints
+from models.access.problem import ROUNDING, AccessProblem
+from scenarios.arrays import Flags, Floats, Ints
 
 LevelRule = Callable[[Ints, Flags], Ints]
 """(sites (n,), standing (S,)) -> quality levels (n, P). Levels never rise when more sites stand."""

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import sparse
 
 from models import mip
-from models.access.problem import UNSERVED, AccessProblem, Flags, Floats, Ints, Plan
+from models.access.problem import UNSERVED, AccessProblem, Plan
+from scenarios.arrays import Flags, Floats, Ints
 
 
 class Master:

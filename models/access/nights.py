@@ -7,11 +7,12 @@ import numpy as np
 from models.access.assign import assign_points, price_sites
 from models.access.evaluate import plan_cost
 from models.access.links import LevelRule, SiteLoads, final_rule, planning_rule
-from models.access.problem import AccessProblem, Flags, Ints, Plan, common_unit
+from models.access.problem import AccessProblem, Plan, common_unit
 from models.access.search import solve_by_search
 from models.access.siting import SiteSearch
 from models.mip import SolveOptions
 from models.solving import Deadline
+from scenarios.arrays import Flags, Ints
 
 
 def add_nights(problem: AccessProblem, day: Plan, deadline: Deadline, seed: int, awake: Flags | None = None) -> Plan:

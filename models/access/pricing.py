@@ -11,10 +11,11 @@ import numpy as np
 from models import mip
 from models.access.links import SiteLoads, maximal_cliques, planning_rule
 from models.access.master import Master
-from models.access.problem import AccessProblem, Flags, Floats, Ints, Plan, Solved
+from models.access.problem import AccessProblem, Plan, Solved
 from models.access.relaxation import Relaxation, Relaxed, starting_prices
 from models.access.siting import SiteSearch
 from models.solving import Progress, ignore_progress
+from scenarios.arrays import Flags, Floats, Ints
 
 STATES = 5000
 SMOOTHING = (0.8, 0.4, 0.0)

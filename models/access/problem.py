@@ -6,11 +6,8 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
+from scenarios.arrays import Flags, Floats, Ints
 
 Treatment = Literal["none", "conflict", "ratio", "sinr", "sinr-cover", "cqi", "iterative", "mitigation", "node"]
 

@@ -10,8 +10,9 @@ from models.access.knapsack import pack
 from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.knapsack.plain import critical_key
 from models.access.links import SiteLoads
-from models.access.problem import AccessProblem, Flags, Floats
+from models.access.problem import AccessProblem
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats
 
 KNAPSACK_TOLERANCE = 1e-8
 """The dynamic program proves packings to this share of the total price."""

@@ -6,7 +6,8 @@ from typing import Literal
 import numpy as np
 
 from models.access.evaluate import Evaluation, khz_after_drop
-from models.access.problem import ROUNDING, UNSERVED, AccessProblem, Floats, Plan
+from models.access.problem import ROUNDING, UNSERVED, AccessProblem, Plan
+from scenarios.arrays import Floats
 
 Distribution = Literal["uniform", "normal"]
 DISTRIBUTIONS: tuple[Distribution, ...] = ("uniform", "normal")

@@ -16,10 +16,11 @@ from models import mip
 from models.access.assign import price_sites
 from models.access.compact import solve_compact
 from models.access.links import LevelRule, SiteLoads, maximal_cliques
-from models.access.problem import AccessProblem, Flags, Floats, Plan, Solved
+from models.access.problem import AccessProblem, Plan, Solved
 from models.access.relaxation import Relaxation, starting_prices
 from models.access.siting import SiteSearch
 from models.solving import Progress, ignore_progress
+from scenarios.arrays import Flags, Floats
 
 ROOT_TURNS, NODE_TURNS, LEAF_TURNS = 150, 40, 200
 LEAF_STATES = 2000

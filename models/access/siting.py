@@ -8,9 +8,10 @@ from models.access.assign import assign_points, price_sites
 from models.access.evaluate import plan_cost
 from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.links import LevelRule, SiteLoads, closest_sites
-from models.access.problem import UNSERVED, AccessProblem, Flags, Floats, Plan, common_unit
+from models.access.problem import UNSERVED, AccessProblem, Plan, common_unit
 from models.mip import SolveOptions
 from models.solving import Deadline, Progress
+from scenarios.arrays import Flags, Floats
 
 SWAP_PARTNERS = 12
 

@@ -11,11 +11,12 @@ from models.access.links import final_rule, fixed_rule, planning_rule
 from models.access.methods import Method, choose_method
 from models.access.nights import add_nights, plan_night_first, split_bound
 from models.access.pricing import solve_by_pricing
-from models.access.problem import AccessProblem, Ints, Plan, Solved
+from models.access.problem import AccessProblem, Plan, Solved
 from models.access.search import solve_by_search
 from models.access.siting import SiteSearch
 from models.mip import SolveOptions
 from models.solving import Progress, ignore_progress
+from scenarios.arrays import Ints
 from scenarios.errors import SolveError
 
 MOST_NIGHT_CHOICES = 150_000

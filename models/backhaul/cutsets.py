@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from models.backhaul.problem import LOAD_TOLERANCE, BackhaulProblem
-from models.backhaul.radio import Flags, Floats, Ints
 from models.mip import ProgramBuilder, SolveOptions, solve
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 
 MIN_VIOLATION = 1e-3
 POOL_SIZE = 3000

@@ -9,7 +9,7 @@ from scipy.special import betaincinv
 
 from models.backhaul.fading import FadeStates, Weather
 from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design, Goal
-from models.backhaul.radio import Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 IDLE_MBPS = 1e-9
 OUTAGE_TOLERANCE = 1e-5

@@ -13,7 +13,7 @@ from typing import Literal
 import numpy as np
 
 from models.backhaul.problem import BackhaulProblem
-from models.backhaul.radio import Floats
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 CELLS_AT_ONCE = 1_000_000

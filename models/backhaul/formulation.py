@@ -14,8 +14,8 @@ import scipy.sparse as sp
 
 from models.backhaul.fading import FadeStates, Joint
 from models.backhaul.problem import OFF, BackhaulProblem, Design, Goal, check_flow_count
-from models.backhaul.radio import Floats, Ints
 from models.mip import Row, compile_model
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 MAX_BIG_M_ROWS = 200_000

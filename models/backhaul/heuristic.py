@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design, Goal
-from models.backhaul.radio import Floats
+from scenarios.arrays import Floats
 
 
 def fit_channels(problem: BackhaulProblem, goal: Goal, flow_mbps: Floats, carried: float = 1.0) -> Design | None:

@@ -6,7 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from models.backhaul.radio import Catalogue, Flags, Floats, Ints, risk_of
+from models.backhaul.radio import Catalogue, risk_of
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 
 OFF = -1

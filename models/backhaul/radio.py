@@ -4,11 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer]
-Flags = NDArray[np.bool_]
+from scenarios.arrays import Floats, Ints
 
 THERMAL_NOISE_DBM_PER_MHZ = -113.98
 """kT at 290 K."""

@@ -5,9 +5,9 @@ import scipy.sparse as sp
 
 from models.backhaul.formulation import commodities
 from models.backhaul.problem import BackhaulProblem
-from models.backhaul.radio import Floats
 from models.mip import LinearProgram, Program
 from models.solving import Deadline
+from scenarios.arrays import Floats
 
 
 class Router:

@@ -13,12 +13,12 @@ from models.backhaul.fading import Joint
 from models.backhaul.formulation import DesignModel, modes_in_play
 from models.backhaul.heuristic import fit_channels
 from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design, Goal
-from models.backhaul.radio import Floats
 from models.backhaul.result import Result
 from models.backhaul.routing import Router
 from models.backhaul.weather_cuts import WeatherCuts
 from models.mip import LinearProgram, Point, Program, Row, Solution, SolveOptions, solve
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.arrays import Floats
 
 FIRST_DESIGN_SECONDS = 5.0
 LEAST_CARRIED = 1e-9

@@ -9,8 +9,8 @@ import numpy as np
 from models.backhaul.fading import FadeStates
 from models.backhaul.formulation import DesignModel
 from models.backhaul.problem import OFF
-from models.backhaul.radio import Floats, Ints
 from models.mip import Point, Row
+from scenarios.arrays import Floats, Ints
 
 
 class WeatherCuts:

@@ -5,12 +5,9 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer]
-Flags = NDArray[np.bool_]
+from scenarios.arrays import Flags, Floats, Ints
 
 Distribution = Literal["gamma", "normal"]
 

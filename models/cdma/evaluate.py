@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from models.cdma.demand import Demand, Floats, Ints
+from models.cdma.demand import Demand
 from models.cdma.uplink import LOAD_TOLERANCE, Uplink
+from scenarios.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

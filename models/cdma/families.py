@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from models.cdma.demand import Demand, Distribution, Floats
+from models.cdma.demand import Demand, Distribution
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.uplink import Uplink
+from scenarios.arrays import Floats
 
 CHANNEL_REVENUE = 42_820.0
 TOWER_COST = 145_945.0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.cdma.demand import Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.cdma.demand import Demand, Flags, Floats, Ints
+from models.cdma.demand import Demand
+from scenarios.arrays import Flags, Floats, Ints
 
 LOAD_TOLERANCE = 1e-12
 """Relative slack of a tower's capacity, for rounding in sums."""

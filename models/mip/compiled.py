@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from models.mip.program import Floats, Indices, Program, Row
+from models.mip.program import Indices, Program, Row
+from scenarios.arrays import Floats
 
 
 def _terms(expression: Any, name: object) -> tuple[Any, Any, float]:

@@ -10,11 +10,12 @@ import numpy as np
 
 from models.mip import highs
 from models.mip.compiled import CompiledModel, compile_model
-from models.mip.program import Floats, Program, spread
+from models.mip.program import Program, spread
 from models.mip.rounds import solve_in_rounds, solve_linear
 from models.mip.search import Search
 from models.mip.solution import Repair, Separator, Solution, SolveOptions, Status
 from models.solving import ignore_progress
+from scenarios.arrays import Floats
 
 BUNDLED_SOLVERS = ("highs", "scip")
 

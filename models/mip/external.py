@@ -10,9 +10,10 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.expr import LinearExpression
 
-from models.mip.program import Floats, Program
+from models.mip.program import Program
 from models.mip.search import Search
 from models.mip.solution import Status
+from scenarios.arrays import Floats
 from scenarios.errors import InputError, SolveError
 
 # Pyomo has no common names for these: time limit, relative gap, seed and node limit.

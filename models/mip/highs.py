@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from models.mip.program import Floats, Program
+from models.mip.program import Program
 from models.mip.search import Search
 from models.mip.solution import Status
 from models.solving import Deadline
+from scenarios.arrays import Floats
 from scenarios.errors import InputError, SolveError
 
 _ENDINGS: dict[str, Status] = {

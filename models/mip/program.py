@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
-Floats = NDArray[np.float64]
+from scenarios.arrays import Flags, Floats
+
 Indices = NDArray[np.int64]
 
 TOLERANCE = 2e-6
@@ -78,7 +79,7 @@ class Program:
     row_upper: Floats
     lower: Floats
     upper: Floats
-    integer: NDArray[np.bool_]
+    integer: Flags
     maximize: bool = False
     offset: float = 0.0
 

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 
 from models.mip.linear import LinearProgram
-from models.mip.program import Floats, Program
+from models.mip.program import Program
 from models.mip.search import Search
 from models.mip.solution import Solution, Status
+from scenarios.arrays import Floats
 
 SolveOnce = Callable[[Program, Search, Floats | None, Callable[[Floats], None], Callable[[], bool]], Status]
 

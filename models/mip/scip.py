@@ -9,10 +9,11 @@ import pyscipopt
 from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_RESULT, SCIP_STAGE
 from pyscipopt.scip import Expr, ExprCons, Term
 
-from models.mip.program import Floats, Row, stack_rows
+from models.mip.program import Row, stack_rows
 from models.mip.scip_thread import optimize
 from models.mip.search import Search
 from models.mip.solution import Status
+from scenarios.arrays import Floats
 from scenarios.errors import InputError, SolveError
 
 _ENDINGS: dict[str, Status] = {

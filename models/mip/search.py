@@ -8,9 +8,10 @@ from contextlib import contextmanager
 import numpy as np
 
 from models.mip.compiled import CompiledModel
-from models.mip.program import Floats, Program, Row
+from models.mip.program import Program, Row
 from models.mip.solution import Point, Repair, Separator, Solution, SolveOptions, Status
 from models.solving import Progress, relative_gap
+from scenarios.arrays import Floats
 
 SOLVER_INFINITY = 1e19
 SECONDS_BETWEEN_BOUND_REPORTS = 0.5

@@ -7,8 +7,9 @@ from typing import Any, Literal
 from numpy.typing import ArrayLike
 
 from models.mip.compiled import CompiledModel
-from models.mip.program import Floats, Row
+from models.mip.program import Row
 from models.solving import Deadline, ProgressSink, ignore_progress, relative_gap
+from scenarios.arrays import Floats
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
 """`optimal`: within the gap asked for. `feasible` and `unknown`: stopped early, with and without a solution."""

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from models.power.problem import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 Levels = NDArray[np.int16]
 

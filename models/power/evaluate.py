@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.power.problem import SLACK, UNSERVED, Flags, Floats, PowerPlan, PowerProblem
+from models.power.problem import SLACK, UNSERVED, PowerPlan, PowerProblem
+from scenarios.arrays import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

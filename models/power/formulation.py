@@ -8,9 +8,10 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
 from models.power.links import Links, sir_weights
-from models.power.problem import SLACK, Flags, Floats, Ints
+from models.power.problem import SLACK
 from models.power.service import channel_and_load
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import SolveError
 
 WELL_SCALED = 1e5

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.power.problem import LIGHT_METRES_PER_US, Floats, PowerProblem, channel_load, distances_m
+from models.power.problem import LIGHT_METRES_PER_US, PowerProblem, channel_load, distances_m
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 WIMAX_SIZES = {

@@ -7,10 +7,10 @@ import numpy as np
 from models.mip import CompiledModel, Point, Program, Row, SolveOptions, compile_model, solve
 from models.power.formulation import add_ordered_levels, revenue_unit, service_model
 from models.power.links import Links, sir_weights
-from models.power.problem import Flags, Floats, Ints
 from models.power.separation import Covers, joined, separate_fractional, separate_integer, starting_covers, widened
 from models.power.service import Service, better, corrected, serve_greedily
 from models.solving import Progress
+from scenarios.arrays import Flags, Floats, Ints
 
 NO_COLUMN = -1
 # Probing and SCIP's general cuts cost much on these many short rows, and bring little beside the covers.

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from models.power.problem import SLACK, Floats, Ints, PowerProblem
+from models.power.problem import SLACK, PowerProblem
+from scenarios.arrays import Floats, Ints
 
 NO_LINK = -1
 

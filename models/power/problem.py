@@ -3,13 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
-
-Floats = NDArray[np.float64]
-Ints = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 SLACK = 1e-9
 """Relative allowance on SIR thresholds and channel capacity, so that rounding does not decide an exact tie."""

@@ -7,7 +7,8 @@ import numpy as np
 from numba import njit
 
 from models.power.links import NO_LINK, Links
-from models.power.problem import SLACK, Floats, Ints
+from models.power.problem import SLACK
+from scenarios.arrays import Floats, Ints
 
 
 class Reception(NamedTuple):

@@ -6,8 +6,8 @@ import numpy as np
 
 from models.power.covers import MIN_VIOLATION, Conditions, Levels, lagrangian_covers, widen_covers
 from models.power.links import Links, sir_weights
-from models.power.problem import Flags, Floats, Ints
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 
 STARTING_TERMS = 300_000
 """Once the starting rows hold this many terms, covers with weaker interferers are left to separation."""

@@ -6,9 +6,10 @@ import numpy as np
 
 from models.mip import ProgramBuilder, SolveOptions, solve
 from models.power.links import NO_LINK, Links, sir_weights
-from models.power.problem import SLACK, UNSERVED, Flags, Floats, Ints, PowerPlan, PowerProblem
+from models.power.problem import SLACK, UNSERVED, PowerPlan, PowerProblem
 from models.power.reception import receive
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)

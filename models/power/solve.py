@@ -13,7 +13,7 @@ from models.power.evaluate import Coverage, evaluate
 from models.power.indexed import solve_indexed
 from models.power.links import Links, find_links, reachable_revenue
 from models.power.local_search import search_powers
-from models.power.problem import Flags, PowerPlan, PowerProblem
+from models.power.problem import PowerPlan, PowerProblem
 from models.power.separation import all_levels, joined
 from models.power.service import (
     Service,
@@ -26,6 +26,7 @@ from models.power.service import (
     without_idle_transmitters,
 )
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.arrays import Flags
 from scenarios.errors import SolveError
 
 Method = Literal["wplan", "pi", "search", "bm", "dm", "dm-covers"]

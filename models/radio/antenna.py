@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.rollout.problem import Floats
+from scenarios.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from models.radio.network import RadioNetwork
-from models.rollout.problem import Flags, Floats, Ints, SiteSets
+from models.rollout.problem import SiteSets
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 
 MAX_LINKS = 150_000_000

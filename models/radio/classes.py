@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from models.rollout.problem import Floats, Ints, SiteSets
+from models.rollout.problem import SiteSets
+from scenarios.arrays import Floats, Ints
 
 
 def merge_pixels(servers: SiteSets, weight: Floats) -> tuple[SiteSets, Floats]:

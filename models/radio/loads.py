@@ -6,7 +6,7 @@ import numpy as np
 
 from models.radio.areas import ServiceAreas
 from models.radio.network import RadioNetwork
-from models.rollout.problem import Flags, Floats
+from scenarios.arrays import Flags, Floats
 
 
 @dataclass(frozen=True)

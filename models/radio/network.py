@@ -10,7 +10,7 @@ from models.radio.antenna import Pattern
 from models.radio.profiles import CellProfile
 from models.radio.propagation import Propagation
 from models.radio.shadowing import Shadowing
-from models.rollout.problem import Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 Prediction = Callable[[int], tuple[Ints, Floats] | None]
 """For a cell, another tool's pixels and losses, antenna included; None leaves the cell to our model."""

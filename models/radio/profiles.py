@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from models.radio.propagation import PathLossModel
-from models.rollout.problem import Floats
+from scenarios.arrays import Floats
 
 Technology = Literal["umts", "lte", "nr"]
 

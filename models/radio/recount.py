@@ -4,7 +4,7 @@ import numpy as np
 
 from models.radio.network import RadioNetwork
 from models.radio.profiles import MOST_BITS_PER_HZ, SHANNON_SHARE, CellProfile, linear
-from models.rollout.problem import Flags, Floats
+from scenarios.arrays import Flags, Floats
 
 NODES_AT_ONCE = 64
 

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from models.rollout.problem import Floats
+from scenarios.arrays import Floats
 
 FIELD_WIDTH = 1024
 SAMPLES_PER_CORRELATION_LENGTH = 4

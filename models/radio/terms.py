@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.rollout.problem import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 
 MOST_GROWTH = 1e9

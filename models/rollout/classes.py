@@ -6,7 +6,8 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from models.rollout.problem import Floats, Ints, RolloutProblem, SiteSets
+from models.rollout.problem import RolloutProblem, SiteSets
+from scenarios.arrays import Floats, Ints
 
 SiteNumbers = NDArray[np.uint16]
 Offsets = NDArray[np.uint32]

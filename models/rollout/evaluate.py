@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numba import njit
 
-from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, Ints, RolloutProblem
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, RolloutProblem
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -13,7 +14,7 @@ class Evaluation:
     """A plan's discounted money and coverage per node (N,), its value, and the rules that it breaks."""
 
     objective: float
-    """The expected value, blended with the worst tail if the problem has a risk weight."""
+    """The expected value, blended with the CVaR if the problem has a risk weight."""
     expected_value: float
     scenario_value: Floats
     """One per leaf, in the order of `problem.leaves`."""
@@ -23,13 +24,6 @@ class Evaluation:
     coverage: Floats
     operating: Flags
     violations: tuple[str, ...]
-
-
-def tail_mean(values: Floats, probability: Floats, tail: float) -> float:
-    """Return the average value at risk: the mean of the worst `tail` of the distribution."""
-    order = np.argsort(values)
-    mass = np.diff(np.minimum(np.cumsum(probability[order]), tail), prepend=0.0)
-    return float(mass @ values[order] / mass.sum())
 
 
 def evaluate(problem: RolloutProblem, standing: Flags, served: Floats | None = None) -> Evaluation:
@@ -43,10 +37,7 @@ def evaluate(problem: RolloutProblem, standing: Flags, served: Floats | None = N
     cash = revenue - capex - opex
     expected = float(problem.probability @ cash)
     scenario_value = np.array([cash[problem.path_to(leaf)].sum() for leaf in problem.leaves])
-    objective = expected
-    if problem.risk.weight:
-        worst = tail_mean(scenario_value, problem.probability[problem.leaves], problem.risk.tail)
-        objective += problem.risk.weight * (worst - expected)
+    objective = problem.risk.objective(expected, scenario_value, problem.probability[problem.leaves])
 
     broken = {
         "takes down a site that stands": (problem.standing(built) != standing).any(axis=1),

@@ -3,9 +3,10 @@
 import numpy as np
 
 from models.rollout.classes import Classes
-from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, Ints, RolloutProblem
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, RolloutProblem
 from models.rollout.share import Share
 from models.rollout.subsets import best_absent_sets, sum_over_subsets
+from scenarios.arrays import Flags, Floats, Ints
 
 _MOST_ENTRIES = 1 << 26
 _MOST_STEPS = 3e9

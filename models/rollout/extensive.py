@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from models.rollout.presolve import Layout, presolve, unreduced
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.reach import find_reach
 from models.rollout.result import RolloutResult
 from models.rollout.scoreboard import Scoreboard
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.arrays import Flags
 
 PHASE = "extensive form"
 

@@ -4,7 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from models.rollout.problem import Flags, Ints, RolloutProblem
+from models.rollout.problem import RolloutProblem
+from scenarios.arrays import Flags, Ints
 
 
 class Mode(IntEnum):

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from models.rollout.operation import Mode, pattern_of
-from models.rollout.problem import Flags, Floats, Ints, RolloutProblem, SiteSets
+from models.rollout.problem import RolloutProblem, SiteSets
 from models.rollout.reach import find_reach
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

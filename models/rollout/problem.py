@@ -5,11 +5,10 @@ from functools import cached_property
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer]
-Flags = NDArray[np.bool_]
+from models.multistage.risk import Risk
+from scenarios.arrays import Flags, Floats, Ints, sum_by
+from scenarios.tree import TreeShape
 
 COVERAGE_TOLERANCE = 1e-9
 """A share this close below the requirement meets it."""
@@ -48,15 +47,7 @@ class SiteSets:
 
 
 @dataclass(frozen=True)
-class Risk:
-    """The objective `(1 - weight) * mean + weight * (mean of the worst `tail` of scenarios)`."""
-
-    weight: float = 0.0
-    tail: float = 0.1
-
-
-@dataclass(frozen=True)
-class RolloutProblem:
+class RolloutProblem(TreeShape):
     """A prepared instance. Money is discounted, but not weighted by probability.
 
     A plan is an N x S boolean array `standing`, which includes existing sites.
@@ -91,23 +82,13 @@ class RolloutProblem:
     risk: Risk = field(default_factory=Risk)
 
     @property
-    def node_count(self) -> int:
-        return len(self.parent)
-
-    @property
     def site_count(self) -> int:
         return len(self.existing)
 
-    @cached_property
-    def stage(self) -> Ints:
-        stage = np.zeros(self.node_count, np.int64)
-        for node in range(1, self.node_count):
-            stage[node] = stage[self.parent[node]] + 1
-        return stage
-
-    @cached_property
-    def leaves(self) -> Ints:
-        return np.setdiff1d(np.arange(self.node_count), self.parent)
+    @property
+    def node_work(self) -> Floats:
+        """(N,) Roughly what each node costs a solver: its sites and the members of its classes."""
+        return self.site_count + sum_by(self.revenue_node, self.revenue_sets.sizes, self.node_count)
 
     @cached_property
     def budget(self) -> Floats:
@@ -119,13 +100,6 @@ class RolloutProblem:
         """(N,) A positive cost of one site, by which solvers size their steps, noise and penalties."""
         cost = np.maximum(self.capex.mean(axis=1), 3 * self.opex.mean(axis=1))
         return np.maximum(cost, 1e-3 * cost.max()) if cost.any() else np.ones(self.node_count)
-
-    def path_to(self, node: int) -> Ints:
-        """Return the nodes from the root down to this one."""
-        path = [node]
-        while self.parent[path[-1]] >= 0:
-            path.append(int(self.parent[path[-1]]))
-        return np.array(path[::-1])
 
     def built(self, standing: Flags) -> Flags:
         """Return the N x S array of sites that are new in each node."""

@@ -6,8 +6,9 @@ import numpy as np
 
 from models.rollout.classes import Classes, coverage_classes
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, Ints, RolloutProblem, SiteSets
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, RolloutProblem, SiteSets
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InfeasibleError, SolveError
 
 _SMALL_MODEL_ENTRIES = 20_000

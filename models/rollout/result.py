@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from models.rollout.evaluate import Evaluation
-from models.rollout.problem import Flags
+from scenarios.arrays import Flags
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ import numpy as np
 from models.rollout.bound.branching import Branch, Prover
 from models.rollout.exact import enumerate_plans, is_enumerable
 from models.rollout.operation import Mode
-from models.rollout.problem import Flags, Floats, Ints
 from models.rollout.scoreboard import Scoreboard
 from models.rollout.share import Share
+from scenarios.arrays import Flags, Floats, Ints
 
 FIRST_SWEEPS, MOST_SWEEPS = 60, 1000
 _MOST_WINDOWS = 12

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from models.rollout.evaluate import Evaluation, evaluate
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import Progress, ProgressSink, ignore_progress, relative_gap
+from scenarios.arrays import Flags
 
 
 def revenue_bound(problem: RolloutProblem) -> float:

@@ -7,13 +7,14 @@ import numpy as np
 from models.rollout.plans.annealer import Annealer, rounded
 from models.rollout.plans.ledger import fork
 from models.rollout.plans.workspace import Workspace
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.reach import find_reach
 from models.rollout.result import RolloutResult
 from models.rollout.rounds import FIRST_SWEEPS, MOST_SWEEPS, Brief, finish_exactly, run_rounds
 from models.rollout.scoreboard import Scoreboard
 from models.rollout.share import Share
 from models.solving import Deadline, ProgressSink, ignore_progress
+from scenarios.arrays import Flags
 
 _REPLICAS = 2
 """Fixed, so that the number of threads does not change the plan."""

@@ -1,39 +1,23 @@
-"""The part of a problem that one process works on, and how the processes add up their parts."""
+"""The part of a problem that one process works on."""
 
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
+from models.multistage.team import Alone, Team
 from models.rollout.classes import Classes, coverage_classes, revenue_classes
 from models.rollout.evaluate import Evaluation, evaluate, served_revenue
 from models.rollout.operation import pattern_of
-from models.rollout.problem import Flags, Floats, Ints, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.solving import Deadline
+from scenarios.arrays import Flags, Ints
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
-
-
-class Team(Protocol):
-    """Processes that run the same code in step. All must make every call."""
-
-    def total(self, values: Floats) -> Floats:
-        """Return the sum of all members' arrays."""
-
-    def gather(self, value: Value) -> list[Value]:
-        """Return all members' values, in rank order."""
-
-
-class Alone:
-    def total(self, values: Floats) -> Floats:
-        return values
-
-    def gather(self, value: Value) -> list[Value]:
-        return [value]
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from models.rollout.problem import Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 
 @njit(cache=True, nogil=True)

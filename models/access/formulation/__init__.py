@@ -9,8 +9,9 @@ from models.access.evaluate import night_costs
 from models.access.formulation.base import BaseModel
 from models.access.formulation.covers import separate_robust_covers
 from models.access.formulation.interference import Period, add_fixed_period, add_period
-from models.access.problem import AccessProblem, Floats, Ints, Plan
+from models.access.problem import AccessProblem, Plan
 from models.mip import Point, Program, ProgramBuilder, Row
+from scenarios.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.access.links import link_loads, maximal_cliques, usable_khz
-from models.access.problem import UNSERVED, AccessProblem, Flags, Floats, Ints, Plan
+from models.access.problem import UNSERVED, AccessProblem, Plan
 from models.mip import ProgramBuilder
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

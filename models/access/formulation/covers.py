@@ -6,8 +6,8 @@ import numpy as np
 
 from models.access.formulation.base import BaseModel
 from models.access.links import usable_khz
-from models.access.problem import Flags, Floats, Ints
 from models.mip import Point, Row
+from scenarios.arrays import Flags, Floats, Ints
 
 LEAST_VIOLATION = 1e-3
 

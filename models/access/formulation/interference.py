@@ -8,8 +8,9 @@ import numpy as np
 
 from models.access.formulation.base import BaseModel, Choices
 from models.access.links import LevelRule, closest_sites, planning_rule
-from models.access.problem import ROUNDING, AccessProblem, Flags, Floats, Ints, Plan
+from models.access.problem import ROUNDING, AccessProblem, Plan
 from models.mip import Point, ProgramBuilder, Row
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 
 MOST_CHOICES = 1_000_000

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from models.access.knapsack.bands import extend_thresholds, solve_bands
 from models.access.knapsack.gamma import solve_gamma
-from models.access.problem import Flags, Floats
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 MOST_THRESHOLDS = 30_000_000

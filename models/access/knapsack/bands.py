@@ -11,7 +11,7 @@ from numba import njit
 
 from models.access.knapsack.gamma import highest_threshold
 from models.access.knapsack.plain import linear_bound, solve_plain
-from models.access.problem import Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 
 @njit(cache=True, nogil=True)

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from models.access.knapsack.plain import VECTORISE, critical_key, fill_linear, linear_bound, solve_plain, widened
-from models.access.problem import Floats
+from scenarios.arrays import Floats
 
 LINEAR = 0
 """The state limit that asks for the linear relaxation at each threshold."""

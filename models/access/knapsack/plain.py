@@ -6,7 +6,7 @@ Weights and profits are real numbers. Items without a positive profit, or heavie
 import numpy as np
 from numba import njit
 
-from models.access.problem import Floats
+from scenarios.arrays import Floats
 
 VECTORISE = {"reassoc", "nsz", "nnan"}
 """The liberties with floating point that let sums over items use vector instructions."""

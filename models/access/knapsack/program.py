@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from models.access.problem import Floats
 from models.mip import Program, ProgramBuilder
+from scenarios.arrays import Floats
 
 
 def knapsack_program(profit: Floats, weight: Floats, deviations: Floats, budgets: Floats, capacity: float) -> Program:

@@ -9,8 +9,8 @@ import numpy as np
 from numba import njit
 
 from models.backhaul.multistage.problem import LOAD_TOLERANCE_MBPS, HopProblem
-from models.backhaul.radio import Flags, Floats, Ints
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @njit(cache=True, nogil=True)

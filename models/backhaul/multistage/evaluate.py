@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.backhaul.multistage.problem import LOAD_TOLERANCE_MBPS, HopPlan, HopProblem
-from models.backhaul.radio import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

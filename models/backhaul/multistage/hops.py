@@ -5,7 +5,7 @@ import scipy.sparse as sp
 from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from models.backhaul.radio import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 NEAREST_HUBS = 2
 

@@ -6,7 +6,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from models.backhaul.radio import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 MAX_CANDIDATES = 1000
 

@@ -11,7 +11,7 @@ import numpy as np
 from numba import njit
 
 from models.backhaul.multistage.problem import LOAD_TOLERANCE_MBPS
-from models.backhaul.radio import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 
 class Tables(NamedTuple):

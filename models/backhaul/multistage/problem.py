@@ -7,14 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
-from models.backhaul.radio import Flags, Floats, Ints, risk_of
+from models.backhaul.radio import risk_of
+from scenarios.arrays import Flags, Floats, Ints
+from scenarios.tree import TreeShape
 
 LOAD_TOLERANCE_MBPS = 1e-6
 UNCONNECTED = -1
 
 
 @dataclass(frozen=True)
-class HopProblem:
+class HopProblem(TreeShape):
     """Feed every standing site over one hop, from a hub or from a site that is fed, at the least expected cost."""
 
     parent: Ints
@@ -81,7 +83,7 @@ class HopProblem:
         A hop is never given up, so its one-off cost is a charge in each node less a refund for the children's.
         """
         paid_here = self.probability * self.discount
-        paid_below = np.bincount(self.parent[1:], paid_here[1:], len(self.parent))
+        paid_below = np.bincount(self.parent[1:], paid_here[1:], self.node_count)
         equipment = np.outer((paid_here - paid_below) * self.hop_cost, np.arange(self.level_count) > 0)
         return equipment + np.outer(self.probability * self.discounted_years, self.licence_cost)
 

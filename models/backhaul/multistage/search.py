@@ -6,8 +6,8 @@ import numpy as np
 
 from models.backhaul.multistage import kernels
 from models.backhaul.multistage.problem import UNCONNECTED, HopPlan, HopProblem, empty_plan
-from models.backhaul.radio import Floats, Ints
 from models.solving import Deadline
+from scenarios.arrays import Floats, Ints
 
 LEAST_PRICE, MOST_PRICE = 1e-3, 1e12
 """Of a node's whole permitted risk, in units of `money_scale`."""

@@ -4,9 +4,9 @@ import numpy as np
 from scipy import linalg
 
 from models.cdma.allocation.problem import Allocation, AllocationProblem
-from models.cdma.demand import Floats
 from models.mip import LinearProgram, ProgramBuilder
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 MOST_MARKETS = 5_000

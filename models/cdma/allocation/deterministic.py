@@ -3,9 +3,9 @@
 import numpy as np
 
 from models.cdma.allocation.problem import Allocation, AllocationProblem
-from models.cdma.demand import Floats
 from models.mip import LinearProgram, Program, ProgramBuilder
 from models.solving import Deadline
+from scenarios.arrays import Floats
 
 
 def channel_program(problem: AllocationProblem, worth: Floats, most: Floats, whole: bool = False) -> Program:

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import linalg
 
 from models.cdma.allocation.problem import Allocation, AllocationProblem
-from models.cdma.demand import Floats
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.arrays import Floats
 
 FIRST_ROUNDING = 0.2
 LAST_ROUNDING = 1e-11

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.cdma.demand import Demand, Floats, Ints
+from models.cdma.demand import Demand
 from models.cdma.uplink import Uplink, power_ratio
 from models.solving import relative_gap
+from scenarios.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from models.cdma.allocation.deterministic import solve_deterministic
 from models.cdma.allocation.dual_newton import solve_by_dual_newton
 from models.cdma.allocation.problem import Allocation, AllocationProblem
 from models.cdma.allocation.supergradient import RuleA, RuleB, RuleC, solve_by_supergradient
-from models.cdma.demand import Floats
 from models.cdma.evaluate import Evaluation, evaluate
 from models.cdma.uplink import Uplink
 from models.solving import Deadline, ProgressSink, ignore_progress, relative_gap
+from scenarios.arrays import Floats
 from scenarios.errors import SolveError
 
 METHODS: dict[str, Callable[[AllocationProblem, float, Deadline, ProgressSink], Allocation]] = {

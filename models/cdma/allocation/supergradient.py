@@ -7,9 +7,9 @@ import numpy as np
 
 from models.cdma.allocation.deterministic import channel_program, solve_deterministic
 from models.cdma.allocation.problem import Allocation, AllocationProblem
-from models.cdma.demand import Floats
 from models.mip import LinearProgram
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from scenarios.arrays import Floats
 
 MOST_ITERATIONS = 300_000
 

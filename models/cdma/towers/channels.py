@@ -6,9 +6,9 @@ import numpy as np
 
 from models.cdma.allocation.deterministic import channel_program
 from models.cdma.allocation.problem import AllocationProblem
-from models.cdma.demand import Flags, Floats
 from models.cdma.uplink import LOAD_TOLERANCE
 from models.mip import SolveOptions, solve
+from scenarios.arrays import Flags, Floats
 
 MARGIN = 1e-5
 """The share of capacity held back from a solver, so that its tolerance cannot carry it over a limit."""

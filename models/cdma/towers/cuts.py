@@ -9,10 +9,10 @@ level between 0 and 1 chosen per market, this row therefore holds:
 
 import numpy as np
 
-from models.cdma.demand import Floats, Ints
 from models.cdma.towers.links import Links
 from models.cdma.towers.problem import TowerProblem
 from models.mip import Point, Row
+from scenarios.arrays import Floats, Ints
 
 LEAST_VIOLATION = 2e-3
 """As a share of capacity."""

@@ -10,10 +10,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.cdma.demand import Flags, Floats, Ints
 from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.uplink import power_ratio
+from scenarios.arrays import Flags, Floats, Ints
 
 PRICE_STEPS = 128
 MOST_WORK = 1.5e9

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.cdma.demand import Flags, Floats, Ints
 from models.cdma.evaluate import evaluate
 from models.cdma.towers.problem import RULE_TOLERANCE, TowerProblem
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

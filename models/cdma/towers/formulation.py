@@ -6,9 +6,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression
 
-from models.cdma.demand import Floats, Ints
 from models.cdma.towers.links import Links
 from models.cdma.towers.problem import TowerProblem
+from scenarios.arrays import Floats, Ints
 
 MOST_COEFFICIENTS = 3_000_000
 """A larger program takes gigabytes, and its first relaxation outlasts any usual time limit."""

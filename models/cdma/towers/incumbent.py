@@ -7,11 +7,11 @@ import numpy as np
 from models.cdma.allocation.deterministic import solve_deterministic
 from models.cdma.allocation.dual_newton import solve_by_dual_newton
 from models.cdma.allocation.problem import Allocation, AllocationProblem
-from models.cdma.demand import Flags, Floats
 from models.cdma.towers.channels import best_whole_channels, repair, round_down_and_fill
 from models.cdma.towers.problem import Plan, TowerProblem
 from models.mip import SolveOptions
 from models.solving import Deadline, Progress, ignore_progress
+from scenarios.arrays import Flags, Floats
 
 SECONDS_FOR_A_LAST_VALUE = 3.0
 """Past the deadline, towers that a solver has just found still need their channels."""

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.cdma.demand import Flags, Floats, Ints
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.uplink import power_ratio
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.cdma.demand import Flags, Ints
 from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.problem import TowerProblem
 from models.mip import ProgramBuilder, SolveOptions, solve
 from models.solving import Deadline, ignore_progress
+from scenarios.arrays import Flags, Ints
 from scenarios.errors import InfeasibleError, SolveError
 
 SWAP_PARTNERS = 6

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.cdma.demand import Flags, Floats
 from models.cdma.towers.cuts import InterferenceCuts
 from models.cdma.towers.formulation import MOST_COEFFICIENTS, build_model, coefficient_count, money_unit
 from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.links import Links, market_limits
 from models.mip import Row, compile_model, solve
 from models.solving import Progress
+from scenarios.arrays import Flags, Floats
 
 FIRST_TANGENTS = (1.0, 0.9, 0.75, 0.6, 0.45, 0.3, 0.2, 0.1, 0.03, 0.0)
 """Slopes, as shares of a market's revenue."""

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from models.cdma.demand import Flags, Floats
 from models.cdma.uplink import Uplink
+from scenarios.arrays import Flags, Floats
 
 RULE_TOLERANCE = 1e-9
 """Relative slack of the coverage rule and the budget, for rounding in sums."""

@@ -3,7 +3,7 @@
 import numpy as np
 from numba import njit
 
-from models.cdma.demand import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 PRICE_UPDATES = 80
 OVERSHOOT = 1.5

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.cdma.demand import Flags, Floats
 from models.cdma.towers.enumeration import TowerSets, enumerate_towers
 from models.cdma.towers.evaluate import PlanEvaluation, evaluate_plan
 from models.cdma.towers.incumbent import Incumbent, Valuation
@@ -13,6 +12,7 @@ from models.cdma.towers.master import Master, TooLarge
 from models.cdma.towers.problem import TowerProblem
 from models.mip import SolveOptions
 from models.solving import relative_gap
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError, SolveError
 
 METHODS = ("auto", "mip", "plain")

@@ -1,32 +1,16 @@
 """The planner who knows the future: each scenario solved alone."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from models.rollout.analysis.intervals import Estimate
+from models.multistage.estimates import Clairvoyant
+from models.multistage.risk import Risk
 from models.rollout.analysis.market import Solver
-from models.rollout.evaluate import evaluate, tail_mean
-from models.rollout.problem import Flags, Floats, Risk, RolloutProblem
+from models.rollout.evaluate import evaluate
+from models.rollout.problem import RolloutProblem
 from models.solving import Deadline
-
-
-@dataclass(frozen=True)
-class Clairvoyant:
-    estimate: Estimate
-    scenario_value: Floats
-    """One per leaf."""
-    scenario_bound: Floats
-
-    @classmethod
-    def of(cls, problem: RolloutProblem, values: Floats, bounds: Floats) -> "Clairvoyant":
-        bounds, value = np.maximum(bounds, values), _objective(problem, values)
-        return cls(Estimate(value, value, _objective(problem, bounds)), values, bounds)
-
-    def improved(self, problem: RolloutProblem, others: Sequence[Floats]) -> "Clairvoyant":
-        """Take over what other plans earn in a scenario, where that is more."""
-        return self.of(problem, np.max([self.scenario_value, *others], axis=0), self.scenario_bound)
+from scenarios.arrays import Flags
 
 
 def solve_clairvoyant(problem: RolloutProblem, standing: Flags, solve: Solver, deadline: Deadline) -> Clairvoyant:
@@ -46,10 +30,3 @@ def solve_clairvoyant(problem: RolloutProblem, standing: Flags, solve: Solver, d
         values[index] = max(values[index], result.objective)
         bounds[index] = min(bounds[index], result.bound)
     return Clairvoyant.of(problem, values, bounds)
-
-
-def _objective(problem: RolloutProblem, scenario_value: Floats) -> float:
-    """It rises with every scenario's value, so bounds on the scenarios bound it."""
-    probability, risk = problem.probability[problem.leaves], problem.risk
-    mean = float(probability @ scenario_value)
-    return mean + risk.weight * (tail_mean(scenario_value, probability, risk.tail) - mean)

@@ -1,10 +1,16 @@
 """A tree's plan beside the clairvoyant and the simpler ways to plan, within one time limit."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection
+from dataclasses import replace
 
-from models.rollout.analysis.clairvoyant import Clairvoyant, solve_clairvoyant
-from models.rollout.analysis.intervals import Estimate, Policy, advantage
+from models.multistage.estimates import (
+    GAIN_OVER,
+    NEEDS_TRAFFIC,
+    Comparison,
+    Policy,
+    comparison_figures,
+)
+from models.rollout.analysis.clairvoyant import solve_clairvoyant
 from models.rollout.analysis.market import Market, Solver
 from models.rollout.analysis.rolling import forecast_problem, roll_horizon
 from models.rollout.analysis.schedules import best_schedule, differs_only_in_revenue, expected_traffic_policy
@@ -14,11 +20,6 @@ from models.solving import Deadline
 from scenarios.errors import SolveError
 from scenarios.tree import ScenarioTree
 
-GAIN_OVER = {
-    "expected_traffic_plan": "vss",
-    "fixed_schedule": "gain_over_fixed_schedule",
-    "rolling_horizon": "gain_over_rolling_horizon",
-}
 EFFORT = {
     "forecast": 1.0,
     "clairvoyant": 4.0,
@@ -28,18 +29,7 @@ EFFORT = {
 }
 """Shares of the time, in the order of work. What a part leaves goes to those after it."""
 
-NEEDS_TRAFFIC = "it needs service areas at other traffic, which a prepared instance does not hold"
 NEEDS_TIME = "time ran out; raise analysis.time_limit"
-
-
-@dataclass(frozen=True)
-class Comparison:
-    figures: Mapping[str, Estimate]
-    """`stochastic_plan`, then each other way to plan and its difference from the first."""
-    policies: Mapping[str, Policy]
-    clairvoyant: Clairvoyant | None
-    not_available: Mapping[str, str]
-    """The reason for each part that was wanted and is missing."""
 
 
 def compare(
@@ -97,29 +87,7 @@ def compare(
         better = max(fixed, expected, key=lambda policy: policy.estimate.value)
         high = max(fixed.estimate.high, better.estimate.value)
         policies["fixed_schedule"] = replace(better, estimate=replace(better.estimate, high=high))
-        policies["expected_traffic_plan"] = replace(expected, estimate=_capped(expected.estimate, high))
+        policies["expected_traffic_plan"] = replace(expected, estimate=expected.estimate.capped(high))
     wanted = {part: reason for part, reason in missing.items() if part in parts}
-    return Comparison(_figures(result, clairvoyant, policies), policies, clairvoyant, wanted)
-
-
-def _figures(
-    result: RolloutResult, clairvoyant: Clairvoyant | None, policies: Mapping[str, Policy]
-) -> dict[str, Estimate]:
-    """Narrow the intervals by the order that exact values keep: no policy beats the tree, nor it the clairvoyant."""
-    best = max([result.objective, *(policy.estimate.value for policy in policies.values())])
-    optimum = Estimate(result.objective, best, max(best, result.bound))
-    if clairvoyant:
-        optimum = _capped(optimum, clairvoyant.estimate.high)
-
-    figures = {"stochastic_plan": replace(optimum, low=result.objective)}
-    if clairvoyant:
-        figures |= {"clairvoyant": clairvoyant.estimate, "evpi": advantage(clairvoyant.estimate, optimum)}
-    for name, gain in GAIN_OVER.items():
-        if name in policies:
-            figures[name] = _capped(policies[name].estimate, optimum.high)
-            figures[gain] = advantage(optimum, figures[name])
-    return figures
-
-
-def _capped(estimate: Estimate, ceiling: float) -> Estimate:
-    return replace(estimate, high=max(estimate.low, min(estimate.high, ceiling)))
+    figures = comparison_figures(result.objective, result.bound, clairvoyant, policies)
+    return Comparison(figures, policies, clairvoyant, wanted)

@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from models.rollout.problem import Flags, Floats, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import Deadline
+from scenarios.arrays import Flags, Floats
 from scenarios.tree import ScenarioTree
 
 Solver = Callable[[RolloutProblem, Deadline, Flags | None], RolloutResult]

@@ -4,12 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.rollout.analysis.intervals import Estimate, Policy, is_closed
+from models.multistage.estimates import Estimate, Policy, is_closed
+from models.multistage.risk import Risk
 from models.rollout.analysis.market import Market, Solver
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import Flags, Risk, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import Deadline
+from scenarios.arrays import Flags
 from scenarios.tree import ScenarioTree
 
 

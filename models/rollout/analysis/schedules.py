@@ -8,12 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.rollout.analysis.intervals import Estimate, Policy, is_closed
+from models.multistage.estimates import Estimate, Policy, is_closed
+from models.multistage.risk import Risk
 from models.rollout.analysis.market import Solver
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import Flags, Risk, RolloutProblem, SiteSets
+from models.rollout.problem import RolloutProblem, SiteSets
 from models.rollout.result import RolloutResult
 from models.solving import Deadline
+from scenarios.arrays import Flags
 
 HEAVIEST_WEIGHT = 0.99
 

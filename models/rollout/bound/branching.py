@@ -6,8 +6,8 @@ import numpy as np
 
 from models.rollout.bound.relaxation import Iterate, Relaxation
 from models.rollout.operation import Mode
-from models.rollout.problem import Flags, Ints
 from models.rollout.share import Share
+from scenarios.arrays import Flags, Ints
 
 REGROUP_AFTER = 2
 """Windows of passes."""

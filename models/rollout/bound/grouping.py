@@ -6,8 +6,8 @@ from numba import njit
 
 from models.rollout.bound.kernels import MOST_ROWS, STATES, Groups, Rows, index_states
 from models.rollout.classes import Classes, Offsets, SiteNumbers
-from models.rollout.problem import Floats, Ints
 from models.rollout.subsets import bit_count
+from scenarios.arrays import Floats, Ints
 
 GROUP_SITES = 14
 _NEW_ROWS = 2

@@ -12,8 +12,8 @@ from numba import njit
 from numpy.typing import NDArray
 
 from models.rollout.classes import Offsets, SiteNumbers
-from models.rollout.problem import Floats, Ints
 from models.rollout.subsets import bit_count, sum_over_subsets
+from scenarios.arrays import Floats, Ints
 
 STATES = 32
 """States that a group keeps at a time."""

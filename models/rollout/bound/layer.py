@@ -5,7 +5,7 @@ import numpy as np
 from models.rollout.bound import kernels
 from models.rollout.bound.grouping import no_groups, plain_rows, regroup
 from models.rollout.classes import Classes
-from models.rollout.problem import Floats
+from scenarios.arrays import Floats
 
 _WAKE_EVERY = 4
 _ADMIT_EVERY = 6

@@ -8,8 +8,9 @@ import scipy.sparse as sp
 from models.rollout.bound.layer import Layer
 from models.rollout.bound.scenario_weights import ScenarioWeights
 from models.rollout.operation import Mode
-from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Floats, Ints
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE
 from models.rollout.share import Share
+from scenarios.arrays import Floats, Ints
 
 WINDOW = 100
 """Passes between two bounds."""

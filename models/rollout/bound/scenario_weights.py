@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse as sp
 
-from models.rollout.problem import Floats, RolloutProblem
+from models.rollout.problem import RolloutProblem
+from scenarios.arrays import Floats
 
 
 class ScenarioWeights:

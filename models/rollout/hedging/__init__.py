@@ -1,1 +1,1 @@
-"""The model side of progressive hedging: bundles of scenarios, their subproblems, and the repair of a consensus."""
+"""The model side of progressive hedging: the subproblems of bundles of scenarios, and the repair of a consensus."""

@@ -1,44 +1,27 @@
 """Rounds of progressive hedging, with each consensus repaired into a plan for the whole tree."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Protocol
 
 import numpy as np
 
-from models.rollout.hedging.bundles import Bundling
+from models.multistage.bundles import Bundling
+from models.multistage.hedging import Hedger, Weights
 from models.rollout.hedging.subproblem import Subproblem
 from models.rollout.plans.annealer import Stop, rounded
 from models.rollout.plans.workspace import Workspace
-from models.rollout.problem import BUDGET_TOLERANCE, Flags, Floats
+from models.rollout.problem import BUDGET_TOLERANCE
 from models.rollout.rounds import Brief
 from models.rollout.scoreboard import Scoreboard
 from models.rollout.share import Share
-
-Weights = Mapping[int, Floats]
-"""By a bundle's head: its weights in the shared nodes, from the root down."""
+from scenarios.arrays import Flags, Floats
 
 _ROUND_ITERATIONS = 120
 _PATIENCE = 70
 """Iterations for which a site may be disputed before it is pinned."""
 _GROWTH = 1.012
 _PIN_COST = 1e3
-
-
-class Hedger(Protocol):
-    """The iteration itself: averages, weights and their communication."""
-
-    def restart(self, average: Floats | None, weights: Weights | None) -> None:
-        """Set the consensus (N, S) and the weights, where given."""
-
-    def iterate(
-        self, solve: Callable[[int, Floats], Flags], penalty: Floats, after_iteration: Callable[[], Floats | None]
-    ) -> None:
-        """Call `solve(head, cost)` for each bundle, until `after_iteration` returns no next penalty (N,)."""
-
-    def weights(self) -> Weights:
-        """Return the weights of this rank's bundles."""
 
 
 @dataclass(frozen=True)

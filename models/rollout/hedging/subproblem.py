@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from models.rollout.hedging.bundles import bundle_nodes
+from models.multistage.bundles import bundle_nodes
 from models.rollout.plans.annealer import Annealer, Stop
 from models.rollout.plans.workspace import Workspace
-from models.rollout.problem import Flags, Floats, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from models.rollout.rounds import Brief
+from scenarios.arrays import Flags, Floats
 
 _REHEAT, _REHEAT_SWEEPS = 0.02, 4
 """A little annealing in every iteration lets bundles that hold rival sites find each other."""

@@ -11,7 +11,8 @@ import numpy as np
 from models.rollout.plans.blocks import draw_blocks
 from models.rollout.plans.ledger import Ledger, load
 from models.rollout.plans.moves import COVERAGE, LIMIT, Draft, Terms, move_blocks, move_sites, total_charge
-from models.rollout.problem import Flags, Floats, Ints, RolloutProblem
+from models.rollout.problem import RolloutProblem
+from scenarios.arrays import Flags, Floats, Ints
 
 Stop = Callable[[], bool]
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numba import njit
 
 from models.rollout.classes import Classes
-from models.rollout.problem import Floats, Ints
+from scenarios.arrays import Floats, Ints
 
 _NEIGHBOURS = 16
 _SAMPLE_PER_SITE = 400

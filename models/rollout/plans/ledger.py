@@ -7,7 +7,7 @@ import numpy as np
 from numba import njit
 
 from models.rollout.classes import Classes, Offsets, SiteNumbers
-from models.rollout.problem import Flags, Floats, Ints
+from scenarios.arrays import Flags, Floats, Ints
 
 
 class Ledger(NamedTuple):

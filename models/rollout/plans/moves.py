@@ -6,8 +6,8 @@ import numpy as np
 from numba import njit
 
 from models.rollout.plans.ledger import Ledger, switch
-from models.rollout.problem import Flags, Floats, Ints
 from models.rollout.subsets import best_absent_sets, sum_over_subsets
+from scenarios.arrays import Flags, Floats, Ints
 
 LIMIT, BUDGET, COVERAGE = range(3)
 

@@ -6,8 +6,9 @@ from models.rollout.operation import Mode
 from models.rollout.plans.blocks import find_neighbours
 from models.rollout.plans.ledger import open_ledger
 from models.rollout.plans.moves import Terms
-from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, Flags, Floats, Ints
+from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE
 from models.rollout.share import Share
+from scenarios.arrays import Flags, Floats, Ints
 
 _UNLIMITED = 1e12
 

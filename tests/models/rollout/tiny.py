@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 import scipy.sparse as sp
 
-from models.rollout.problem import Risk, RolloutProblem, SiteSets
+from models.multistage.risk import Risk
+from models.rollout.problem import RolloutProblem, SiteSets
 
 TREES = ([-1], [-1, 0, 0], [-1, 0, 1], [-1, 0, 0, 1, 1], [-1, 0, 0, 1, 2, 2], [-1, 0, 1, 1])
 

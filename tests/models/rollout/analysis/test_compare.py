@@ -7,10 +7,11 @@ from functools import cache
 import numpy as np
 import pytest
 
+from models.multistage.risk import Risk
 from models.rollout.analysis.compare import compare
 from models.rollout.analysis.out_of_sample import follow_plan
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import Risk, RolloutProblem, SiteSets
+from models.rollout.problem import RolloutProblem, SiteSets
 from models.rollout.result import RolloutResult
 from models.rollout.search import solve_by_search
 from models.solving import Deadline

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from models.rollout.hedging.bundles import bundle_nodes, choose_bundling
+from models.multistage.bundles import bundle_nodes, choose_bundling
 from tests.models.rollout.tiny import random_problem
 
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from models.rollout.problem import Flags, Floats, Ints, RolloutProblem
+from models.multistage.problem import ProblemWithWork, TreeProblem
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -27,14 +28,14 @@ class Bundling:
     def heads_of(self, rank: int) -> list[int]:
         return self.dealt[rank]
 
-    def held(self, problem: RolloutProblem, rank: int) -> Flags:
+    def held(self, problem: TreeProblem, rank: int) -> Flags:
         held = np.zeros(problem.node_count, bool)
         for head in self.heads_of(rank):
             held[bundle_nodes(problem, head)] = True
         return held
 
 
-def bundle_nodes(problem: RolloutProblem, head: int) -> Ints:
+def bundle_nodes(problem: TreeProblem, head: int) -> Ints:
     """Return the head's ancestors, itself and its descendants, in rising order."""
     inside = np.zeros(problem.node_count, bool)
     inside[head] = True
@@ -44,7 +45,7 @@ def bundle_nodes(problem: RolloutProblem, head: int) -> Ints:
     return np.flatnonzero(inside)
 
 
-def _heads(problem: RolloutProblem, stage: int) -> list[int]:
+def _heads(problem: TreeProblem, stage: int) -> list[int]:
     shallow = problem.leaves[problem.stage[problem.leaves] < stage]
     heads = [*np.flatnonzero(problem.stage == stage).tolist(), *shallow.tolist()]
     return sorted(heads, key=lambda head: problem.path_to(head).tolist())
@@ -62,10 +63,9 @@ def _deal(work: Floats, ranks: int) -> Ints:
     return rank
 
 
-def choose_bundling(problem: RolloutProblem, ranks: int, stage: int | None = None) -> Bundling:
+def choose_bundling(problem: ProblemWithWork, ranks: int, stage: int | None = None) -> Bundling:
     """Without a stage, take the one at which the busiest rank has least to do. Ranks never outnumber bundles."""
-    node_work = problem.site_count + np.bincount(problem.revenue_node, problem.revenue_sets.sizes, problem.node_count)
-    last = max(1, int(problem.stage.max()))
+    node_work, last = problem.node_work, max(1, int(problem.stage.max()))
     options = []
     for cut in range(1, last + 1) if stage is None else [min(stage, last)]:
         heads = _heads(problem, cut)

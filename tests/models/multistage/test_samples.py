@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from models.rollout.analysis.out_of_sample import loss_probability, sample_mean, worst_tail
+from models.multistage.samples import loss_probability, sample_cvar, sample_mean
 
 
 def test_intervals_agree_with_scipy():
@@ -13,9 +13,9 @@ def test_intervals_agree_with_scipy():
     assert (loss.low, loss.high) == pytest.approx(wilson)
 
 
-def test_the_tails_interval_holds_the_true_tail_about_as_often_as_it_says():
+def test_the_interval_holds_the_true_cvar_about_as_often_as_it_says():
     truth, equal = -stats.norm.pdf(stats.norm.ppf(0.05)) / 0.05, np.full(2000, 1 / 2000)
     samples = np.random.default_rng(0).normal(size=(400, 2000))
-    tails = [worst_tail(sample, equal, 0.05, 0.95) for sample in samples]
-    assert tails[0].value == pytest.approx(np.sort(samples[0])[:100].mean())
-    assert np.mean([tail.low < truth < tail.high for tail in tails]) == pytest.approx(0.95, abs=0.03)
+    cvars = [sample_cvar(sample, equal, 0.05, 0.95) for sample in samples]
+    assert cvars[0].value == pytest.approx(np.sort(samples[0])[:100].mean())
+    assert np.mean([cvar.low < truth < cvar.high for cvar in cvars]) == pytest.approx(0.95, abs=0.03)
