@@ -28,11 +28,15 @@ class Incumbent(Generic[Plan]):
         solver_error: Tolerance = SOLVER_ERROR,
     ) -> None:
         self._sign = 1.0 if maximize else -1.0
-        self.plan, self.objective = plan, -self._sign * math.inf if objective is None else objective
+        self.plan, self._objective = plan, -self._sign * math.inf if objective is None else objective
         self.bound = bound
         self.target_gap, self.rounding, self.solver_error = target_gap, rounding, solver_error
         self.phase = self.plan_phase = self.bound_phase = phase
         self.on_change: Callable[[Any], None] = lambda incumbent: None
+
+    @property
+    def objective(self) -> float:
+        return self._objective
 
     @property
     def bound(self) -> float:
@@ -75,7 +79,7 @@ class Incumbent(Generic[Plan]):
 
     def keep(self, plan: Plan, objective: float, phase: str | None = None) -> None:
         """Take a feasible plan without comparing it, as when the caller breaks ties."""
-        self.plan, self.objective = plan, objective
+        self.plan, self._objective = plan, objective
         self.phase = self.plan_phase = phase or self.phase
         self.on_change(self)
 

@@ -9,8 +9,9 @@ from models.access.evaluate import plan_cost
 from models.access.knapsack.gamma import LINEAR, solve_gamma
 from models.access.links import LevelRule, SiteLoads, closest_sites
 from models.access.problem import UNSERVED, AccessProblem, Plan, common_unit
+from models.incumbent import Incumbent
 from models.mip import SolveOptions
-from models.solving import Deadline, Progress
+from models.solving import EXACT, Deadline
 from scenarios.arrays import Flags, Floats
 
 SWAP_PARTNERS = 12
@@ -27,20 +28,26 @@ class SiteSearch:
     def __init__(self, problem: AccessProblem, rule: LevelRule, options: SolveOptions) -> None:
         self.problem, self.rule, self.progress, self.deadline = problem, rule, options.progress, options.deadline
         self.random = np.random.default_rng(options.seed)
-        self.best = Plan(problem.required.copy(), np.full(problem.points, UNSERVED))
-        self.value = plan_cost(problem, self.best)
+        nobody = Plan(problem.required.copy(), np.full(problem.points, UNSERVED))
+        self.incumbent = Incumbent(nobody, plan_cost(problem, nobody), maximize=False, rounding=EXACT)
         self.granule = common_unit(problem.penalty)
         self._partners = closest_sites(problem, SWAP_PARTNERS)
         self._estimates: dict[bytes, tuple[float, bool]] = {}
         self._assigned: dict[bytes, tuple[int, Plan]] = {}
 
+    @property
+    def best(self) -> Plan:
+        return self.incumbent.plan
+
+    @property
+    def value(self) -> float:
+        return self.incumbent.objective
+
     def offer(self, plan: Plan) -> None:
         """Keep a plan that is feasible under the rule, if it is the best so far."""
         plan = without_idle_sites(self.problem, plan)
-        value = plan_cost(self.problem, plan)
-        if value < self.value:
-            self.best, self.value = plan, value
-            self.progress(Progress("local search", value))
+        if self.incumbent.offer(plan, plan_cost(self.problem, plan), "local search"):
+            self.progress(self.incumbent.progress)
 
     def estimate(self, built: Flags, give_up: float = np.inf) -> float:
         """Roughly the objective with these sites. Anything above `give_up` may be understated."""

@@ -14,13 +14,15 @@ from models.access.pricing import solve_by_pricing
 from models.access.problem import AccessProblem, Plan, Solved
 from models.access.search import solve_by_search
 from models.access.siting import SiteSearch
+from models.incumbent import Incumbent
 from models.mip import SolveOptions
-from models.solving import Progress, ignore_progress
+from models.solving import Progress, Tolerance, ignore_progress
 from scenarios.arrays import Ints
 from scenarios.errors import SolveError
 
 MOST_NIGHT_CHOICES = 150_000
 """Beyond this many columns a MIP solver does not get past its root with day and nights together."""
+_SOLVER_ERROR = Tolerance(1e-5, 1e-9)
 
 
 @dataclass(frozen=True)
@@ -62,11 +64,11 @@ def plan_access(
     evaluation = evaluate(problem, plan)
     if evaluation.violations:
         raise SolveError(f"The method {chosen} returned a plan that fails its check: {evaluation.violations[0]}.")
-    if bound > evaluation.objective * (1 + 1e-5) + 1e-9:
+    checked = Incumbent(plan, evaluation.objective, bound, maximize=False, phase="checked", solver_error=_SOLVER_ERROR)
+    if checked.refutes(bound):
         raise SolveError(f"The method {chosen} gave the bound {bound}, but a plan costs {evaluation.objective}.")
-    bound = min(bound, evaluation.objective)
-    options.progress(Progress("checked", evaluation.objective, bound))
-    return AccessResult(plan, evaluation, bound, chosen, proposal)
+    options.progress(checked.progress)
+    return AccessResult(plan, evaluation, checked.bound, chosen, proposal)
 
 
 def repair(problem: AccessProblem, plan: Plan, sites: SiteSearch) -> Plan:

@@ -16,14 +16,16 @@ from models.backhaul.problem import LOAD_TOLERANCE, OFF, BackhaulProblem, Design
 from models.backhaul.result import Result
 from models.backhaul.routing import Router
 from models.backhaul.weather_cuts import WeatherCuts
+from models.incumbent import Incumbent
 from models.mip import LinearProgram, Point, Program, Row, Solution, SolveOptions, solve
-from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from models.solving import Deadline, Progress, ProgressSink, Tolerance, ignore_progress
 from scenarios.arrays import Floats
 
 FIRST_DESIGN_SECONDS = 5.0
 LEAST_CARRIED = 1e-9
 CUT_ROUNDS = 40
 SMALL_CUTS = 100
+_SOLVER_ERROR = Tolerance(2e-6, 1e-14)
 CHANNEL_NODES, NEIGHBOURHOOD_NODES = 20_000, 300
 """Branch-and-bound nodes for the choice of all channels, and for one neighbourhood."""
 # Our cuts are in the model already, and many cheap nodes then beat few strong ones.
@@ -70,16 +72,22 @@ def solve_design(
 class _Solver:
     def __init__(self, problem: BackhaulProblem, goal: Goal, search: Search, joint: Joint) -> None:
         self.problem, self.goal, self.search, self.joint = problem, goal, search, joint
-        self.result = Result()
-        self.phase = "start"
-        self.sign = 1 if goal.objective == "cost" else -1
+        self.incumbent = Incumbent(
+            Result(), None, maximize=goal.objective != "cost", rounding=_SOLVER_ERROR, solver_error=_SOLVER_ERROR
+        )
+        self.infeasible, self.cuts = False, 0
         self.router = Router(problem)
         self.is_enough: Callable[[Evaluation], bool] = lambda evaluation: False
 
     @property
+    def result(self) -> Result:
+        bound = self.incumbent.progress.bound
+        return replace(self.incumbent.plan, bound=bound, infeasible=self.infeasible, cuts=self.cuts)
+
+    @property
     def done(self) -> bool:
         evaluation = self.result.evaluation
-        settled = self.result.infeasible or self.result.within(self.search.gap)
+        settled = self.infeasible or self.result.within(self.search.gap)
         return settled or self.search.deadline.passed or (evaluation is not None and self.is_enough(evaluation))
 
     def run(self, start: Design | None) -> None:
@@ -112,7 +120,7 @@ class _Solver:
             carried = most[0]
         flow = self.router.route(capacity, carried, deadline) if carried > LEAST_CARRIED else None
         if flow is None:
-            self.result = Result(infeasible=not deadline.passed)
+            self.infeasible, self.incumbent.bound = not deadline.passed, None
         elif not self.search.plain:
             self.offer(fit_channels(self.problem, self.goal, flow, carried))
 
@@ -123,22 +131,17 @@ class _Solver:
         new, best = evaluate(self.problem, design, self.goal, self.joint.states), self.result.evaluation
 
         def rank(of: Evaluation) -> tuple[float, ...]:
-            return self.sign * of.objective, of.cost, -of.log_reliability
+            return of.objective if self.goal.objective == "cost" else -of.objective, of.cost, -of.log_reliability
 
         if not new.violations and (best is None or rank(new) < rank(best)):
-            self.result = replace(self.result, design=design, evaluation=new, infeasible=False)
-            self.prove(self.result.bound)
+            self.incumbent.keep(Result(design, new), new.objective)
+            self.infeasible = False
+            self.prove(None)
 
     def prove(self, bound: float | None) -> None:
-        known = [each for each in (bound, self.result.bound) if each is not None]
-        if known:
-            bound = self.sign * max(self.sign * each for each in known)
-            if (objective := self.result.objective) is not None:
-                # Rounding may leave the bound a hair past the design's own value.
-                bound = objective if np.isclose(bound, objective, rtol=2e-6, atol=1e-14) else bound
-            carries_nothing = self.goal.objective == "demand" and bound <= LEAST_CARRIED
-            self.result = replace(self.result, bound=float(bound), infeasible=self.result.infeasible or carries_nothing)
-        self.search.progress(Progress(self.phase, self.result.objective, self.result.bound))
+        self.incumbent.offer_bound(bound)
+        self.infeasible |= self.goal.objective == "demand" and self.incumbent.bound <= LEAST_CARRIED
+        self.search.progress(self.incumbent.progress)
 
     def _offer_point(self, values: Floats) -> None:
         """Make designs of a point: its own if its modes are whole, and the heuristic's for its flows."""
@@ -170,7 +173,7 @@ class _Solver:
         self, phase: str, program: Program, deadline: Deadline, gap: float, proves: bool, nodes: int | None = None
     ) -> Solution:
         """Run branch and bound. Only a program that relaxes the whole model `proves` its bound or infeasibility."""
-        self.phase = phase
+        self.incumbent.phase = phase
         solver = self.search.solver
         lean: dict[str, Any] = _LEAN_SCIP if solver == "scip" and not self.search.plain else {}
         if lean and phase == "proof" and self.result.design is not None:
@@ -195,12 +198,12 @@ class _Solver:
             lazy = cuts  # No-good cuts need whole modes.
         solution = solve(program, options, start=self._start(), lazy=lazy, cuts=cuts)
         if proves and solution.status == "infeasible" and self.result.design is None:
-            self.result = replace(self.result, infeasible=True)
+            self.infeasible = True
         return solution
 
     def _cut_root(self) -> None:
         """Add cutset inequalities until none is violated, and keep those that bind."""
-        self.phase = "cutsets"
+        self.incumbent.phase = "cutsets"
         model, deadline = self.model, self.search.deadline.share(0.25)
         # A cutset row needs a fixed demand.
         separator = None if self.goal.objective == "demand" else CutsetSeparator(model.problem)
@@ -210,8 +213,7 @@ class _Solver:
         for _ in range(CUT_ROUNDS):
             solution = relaxation.solve(self.search.deadline.share(0.8) if point is None else deadline)
             if solution.values is None or solution.bound is None:
-                infeasible = solution.status == "infeasible" and self.result.design is None
-                self.result = replace(self.result, infeasible=infeasible)
+                self.infeasible = solution.status == "infeasible" and self.result.design is None
                 break
             point = solution.values
             self.prove(model.objective_of(solution.bound))
@@ -231,7 +233,7 @@ class _Solver:
             activity = [row.coefficients @ point[row.columns] for row in added]
             kept += [row for row, at in zip(added, activity, strict=True) if min(at - row.lower, row.upper - at) < 0.01]
         self.program = self.program.with_rows(kept)
-        self.result = replace(self.result, cuts=len(kept))
+        self.cuts = len(kept)
 
     def _cheapest_in_clear_skies(self, share_of_time: float, enough: float = -np.inf) -> float | None:
         """Offer the design that ignores the joint outage, which is far easier to find, and return its cost's bound."""
@@ -254,7 +256,7 @@ class _Solver:
         budget = self.goal.budget
         if self.result.design is None and budget is not None and self.goal.objective == "reliability":
             least_cost = self._cheapest_in_clear_skies(0.8, enough=budget) or 0.0
-            self.result = replace(self.result, infeasible=self.result.design is None and least_cost > budget * 1.000001)
+            self.infeasible = self.result.design is None and least_cost > budget * 1.000001
 
     def _choose_channels(self) -> None:
         """Branch on channels alone, with modes relaxed. Where that does not end, search neighbourhoods instead."""

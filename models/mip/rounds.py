@@ -33,7 +33,7 @@ def solve_linear(search: Search) -> Solution:
             if broken:
                 return search.solution("unknown")
             # The duals belong to this point, even if a start was as good.
-            search.objective = None
+            search.forget_solution()
             search.accept(last.values)
             return search.solution("optimal", last.duals, last.reduced_costs)
         relaxation.add_rows(new)

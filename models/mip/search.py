@@ -4,17 +4,20 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
+from models.incumbent import Incumbent
 from models.mip.compiled import CompiledModel
 from models.mip.program import Program, Row
 from models.mip.solution import Point, Repair, Separator, Solution, SolveOptions, Status
-from models.solving import Progress, relative_gap
+from models.solving import EXACT, Progress, Tolerance
 from scenarios.arrays import Floats
 
 SOLVER_INFINITY = 1e19
 SECONDS_BETWEEN_BOUND_REPORTS = 0.5
+_SOLVER_ERROR = Tolerance(1e-4, 1e-4)
 
 
 class Search:
@@ -31,13 +34,12 @@ class Search:
     ) -> None:
         self.program, self.options, self.model = program, options, model
         self.lazy, self.cuts, self.repair = lazy, cuts, repair
-        self.values: Floats | None = None
-        self.objective: float | None = None
-        self.bound: float | None = None
+        self.incumbent: Incumbent[Floats | None] = Incumbent(
+            None, None, maximize=program.maximize, target_gap=options.gap, rounding=EXACT, solver_error=_SOLVER_ERROR
+        )
         self.nodes = 0
         self.failure: BaseException | None = None
         self._rows: dict[tuple[bytes, bytes, float, float], Row] = {}
-        self._sign = 1.0 if program.maximize else -1.0
         self._began = time.monotonic()
         self._reported = -math.inf
 
@@ -46,9 +48,12 @@ class Search:
         return list(self._rows.values())
 
     @property
+    def values(self) -> Floats | None:
+        return self.incumbent.plan
+
+    @property
     def closed(self) -> bool:
-        gap = relative_gap(self.objective, self._consistent_bound())
-        return gap is not None and gap <= self.options.gap
+        return self.incumbent.closed
 
     @property
     def must_stop(self) -> bool:
@@ -79,12 +84,14 @@ class Search:
         return list(new.values())
 
     def improves(self, values: Floats) -> bool:
-        return self.objective is None or self._sign * (self.program.objective(values) - self.objective) > 0
+        return self.incumbent.beats(self.program.objective(values))
+
+    def forget_solution(self) -> None:
+        self.incumbent.keep(None, -math.inf if self.program.maximize else math.inf)
 
     def accept(self, values: Floats) -> None:
         """Take a solution that meets all rows, lazy ones included, if it is the best so far."""
-        if self.improves(values):
-            self.values, self.objective = values, self.program.objective(values)
+        if self.incumbent.offer(values, self.program.objective(values)):
             if self.options.on_incumbent:
                 self.options.on_incumbent(Point(values, model=self.model))
             self._report()
@@ -106,38 +113,30 @@ class Search:
         return repaired is not None and self.offer(np.asarray(repaired, dtype=np.float64))
 
     def prove(self, bound: float | None) -> None:
-        if bound is None or not abs(bound) < SOLVER_INFINITY:
-            return
-        if self.bound is None or self._sign * (self.bound - bound) > 0:
-            self.bound = float(bound)
-            if time.monotonic() - self._reported > SECONDS_BETWEEN_BOUND_REPORTS:
-                self._report()
+        tighter = bound is not None and abs(bound) < SOLVER_INFINITY and self.incumbent.offer_bound(bound)
+        if tighter and time.monotonic() - self._reported > SECONDS_BETWEEN_BOUND_REPORTS:
+            self._report()
 
-    def _consistent_bound(self) -> float | None:
-        """Rounding may leave the solver's bound just short of the solution. Far short, it is no proof at all."""
-        if self.bound is None or self.objective is None or self._sign * (self.bound - self.objective) >= 0:
-            return self.bound
-        return self.objective if math.isclose(self.bound, self.objective, rel_tol=1e-4, abs_tol=1e-4) else None
-
-    def _report(self) -> None:
-        self._reported = time.monotonic()
-        self.options.progress(Progress(self.options.phase, self.objective, self._consistent_bound()))
+    def _report(self) -> Progress:
+        """A bound that the solution refutes is no proof at all, and is not passed on."""
+        self._reported, incumbent = time.monotonic(), self.incumbent
+        known = replace(incumbent.progress, phase=self.options.phase)
+        known = replace(known, bound=None) if incumbent.refutes(incumbent.bound) else known
+        self.options.progress(known)
+        return known
 
     def solution(self, ending: Status, duals: Floats | None = None, reduced_costs: Floats | None = None) -> Solution:
         """Combine how the solver ended with what is known here."""
         if ending in ("infeasible", "unbounded"):
             # A checked solution refutes a verdict of infeasibility, and with it the solver's bound.
-            self.bound = None
-        bound = self._consistent_bound()
-        status: Status
+            self.incumbent.bound = None
         if ending == "unbounded":
-            status, self.values, self.objective = ending, None, None
-        elif self.values is None:
-            status = "infeasible" if ending == "infeasible" else "unknown"
-        else:
+            self.forget_solution()
+        known, seconds = self._report(), time.monotonic() - self._began
+        objective, bound = known.objective, known.bound
+        status: Status = "unknown" if ending == "optimal" else ending
+        if self.values is not None:
             status = "optimal" if self.closed or (ending == "optimal" and bound is not None) else "feasible"
-        self._report()
-        seconds = time.monotonic() - self._began
         return Solution(
-            status, self.objective, bound, self.values, duals, reduced_costs, self.nodes, self.rows, seconds, self.model
+            status, objective, bound, self.values, duals, reduced_costs, self.nodes, self.rows, seconds, self.model
         )

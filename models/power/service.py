@@ -8,7 +8,7 @@ from models.mip import ProgramBuilder, SolveOptions, solve
 from models.power.links import NO_LINK, Links, sir_weights
 from models.power.problem import SLACK, UNSERVED, PowerPlan, PowerProblem
 from models.power.reception import receive
-from models.solving import Deadline
+from models.solving import ROUNDING, Deadline
 from scenarios.arrays import Flags, Floats, Ints
 
 
@@ -30,7 +30,7 @@ class Service:
 
 def better(first: Service, second: Service) -> Service:
     """Return the second only if it earns more than rounding can explain."""
-    return second if second.revenue > first.revenue * (1 + 1e-12) else first
+    return second if ROUNDING.exceeds(second.revenue, first.revenue) else first
 
 
 def serve_greedily(links: Links, power_mw: Floats) -> Service:

@@ -7,6 +7,7 @@ from typing import Literal
 
 import numpy as np
 
+from models.incumbent import Incumbent
 from models.mip import SolveOptions
 from models.power.big_m import solve_big_m
 from models.power.evaluate import Coverage, evaluate
@@ -20,12 +21,11 @@ from models.power.service import (
     adopted,
     all_off,
     as_plan,
-    better,
     corrected,
     reassigned,
     without_idle_transmitters,
 )
-from models.solving import Deadline, Progress, ProgressSink, ignore_progress
+from models.solving import Deadline, Progress, ProgressSink, Tolerance, ignore_progress
 from scenarios.arrays import Flags
 from scenarios.errors import SolveError
 
@@ -66,13 +66,12 @@ class PowerResult:
 
 
 @dataclass
-class _Standing:
-    """The best plan and bound so far."""
+class _Run:
+    """One solve: its incumbent, what the models claimed, and the stages that have ended."""
 
     links: Links
     options: SolveOptions
-    best: Service
-    bound: float
+    incumbent: Incumbent[Service]
     save: Callable[[Service], None]
     claimed: Service | None = None
     claimed_bound: float | None = None
@@ -81,26 +80,27 @@ class _Standing:
 
     @property
     def finished(self) -> bool:
-        return self.options.deadline.passed or self.best.revenue * (1 + self.options.gap) >= self.bound
+        return self.options.deadline.passed or self.incumbent.closed
 
     def can_build_model(self, share: float) -> bool:
         return share * self.options.deadline.remaining >= SECONDS_PER_LINK * len(self.links.receiver)
 
     def report(self, phase: str, revenue: float | None = None, bound: float | None = None) -> None:
-        bound = self.bound if bound is None else min(bound, self.bound)
-        self.options.progress(Progress(phase, max(revenue or 0.0, self.best.revenue), bound))
+        bound = min(self.incumbent.bound, np.inf if bound is None else bound)
+        self.options.progress(Progress(phase, max(revenue or 0.0, self.incumbent.objective), bound))
 
     def end_stage(self, name: str, found: Service, deadline: Deadline, *counts: int) -> None:
-        if better(self.best, found) is not self.best:
-            self.best = without_idle_transmitters(self.links, reassigned(self.links, found, deadline))
-            self.save(self.best)
+        if self.incumbent.beats(found.revenue):
+            found = without_idle_transmitters(self.links, reassigned(self.links, found, deadline))
+            self.incumbent.keep(found, found.revenue, name)
+            self.save(found)
         began, self.since = self.since, time.monotonic()
-        self.stages.append(Stage(name, self.since - began, self.best.revenue, *counts))
+        self.stages.append(Stage(name, self.since - began, self.incumbent.objective, *counts))
         self.report(name)
 
     def prove(self, bound: float | None) -> None:
-        if bound is not None and bound >= self.best.revenue * (1 - 1e-6):
-            self.bound = min(self.bound, bound)
+        if bound is not None and not self.incumbent.refutes(bound):
+            self.incumbent.offer_bound(bound)
             self.report(self.stages[-1].name)
 
 
@@ -113,62 +113,62 @@ def spaced_levels(links: Links, count: int) -> Flags:
     return allowed
 
 
-def _search(standing: _Standing, share: float) -> None:
-    options, name = standing.options, "local search"
+def _search(run: _Run, share: float) -> None:
+    options, name = run.options, "local search"
     allowance = options.deadline.share(share)
 
     def report(best: Service) -> None:
-        standing.save(best)
-        standing.report(name, best.revenue)
+        run.save(best)
+        run.report(name, best.revenue)
 
     deadline = allowance.share(1 - REASSIGNMENT_SHARE)
-    found = search_powers(standing.links, standing.best, deadline, options.seed, options.gap, report)
-    standing.end_stage(name, found, options.deadline.share(REASSIGNMENT_SHARE) if share < 1 else allowance)
+    found = search_powers(run.links, run.incumbent.plan, deadline, options.seed, options.gap, report)
+    run.end_stage(name, found, options.deadline.share(REASSIGNMENT_SHARE) if share < 1 else allowance)
 
 
-def _grow_levels(standing: _Standing, level_counts: Sequence[int]) -> None:
+def _grow_levels(run: _Run, level_counts: Sequence[int]) -> None:
     """WPLAN: solve on ever more levels, handing on the covers, the best plan and the time left over."""
-    links, options = standing.links, standing.options
+    links, options = run.links, run.options
     everything = all_levels(links)
     counts = sorted({count for count in level_counts if count < len(links.levels_mw)})
     allowed, covers = np.zeros_like(everything), joined(links, [])
     for place, count in enumerate([*counts, len(links.levels_mw)]):
-        if standing.finished:
+        if run.finished:
             return
         # Each transmitter keeps its level in the best plan, or that plan could not be handed on.
         allowed = allowed | spaced_levels(links, count)
-        np.put_along_axis(allowed, standing.best.level(links)[:, :, None], True, axis=2)
+        np.put_along_axis(allowed, run.incumbent.plan.level(links)[:, :, None], True, axis=2)
         complete = bool((allowed == everything).all())
         name = "all levels" if complete else f"{count} levels"
         share = 1 - REASSIGNMENT_SHARE if complete else 1 / (len(counts) - place + LAST_STAGE_WEIGHT)
-        if not standing.can_build_model(share):
+        if not run.can_build_model(share):
             continue
 
         def report(progress: Progress, complete: bool = complete) -> None:
-            standing.report(progress.phase, progress.objective, progress.bound if complete else None)
+            run.report(progress.phase, progress.objective, progress.bound if complete else None)
 
         stage_options = replace(options, deadline=options.deadline.share(share), phase=name, progress=report)
-        result = solve_indexed(links, allowed, standing.best, covers, stage_options)
-        standing.claimed = result.claimed if result.claimed.revenue > standing.best.revenue else standing.claimed
+        result = solve_indexed(links, allowed, run.incumbent.plan, covers, stage_options)
+        run.claimed = result.claimed if result.claimed.revenue > run.incumbent.objective else run.claimed
         separated, covers = max(0, len(result.separated) - len(covers)), result.separated
         leftover = options.deadline.share(1.0 if complete else REASSIGNMENT_SHARE)
-        standing.end_stage(name, result.service, leftover, result.starting_rows, separated, result.nodes)
+        run.end_stage(name, result.service, leftover, result.starting_rows, separated, result.nodes)
         if complete:
-            standing.prove(result.bound)
+            run.prove(result.bound)
             return
 
 
-def _big_m(standing: _Standing, method: Method) -> None:
-    links, options = standing.links, standing.options
+def _big_m(run: _Run, method: Method) -> None:
+    links, options = run.links, run.options
     # Until they are checked, the solver's figures are only claims.
     stage_options = replace(
-        options, deadline=options.deadline.share(1 - REASSIGNMENT_SHARE), progress=lambda _: standing.report(method)
+        options, deadline=options.deadline.share(1 - REASSIGNMENT_SHARE), progress=lambda _: run.report(method)
     )
     result = solve_big_m(links, stage_options, discrete=method != "bm", with_covers=method == "dm-covers")
-    standing.claimed, standing.claimed_bound = result.claimed, result.claimed_bound
-    standing.end_stage(method, corrected(links, result.claimed), options.deadline)
+    run.claimed, run.claimed_bound = result.claimed, result.claimed_bound
+    run.end_stage(method, corrected(links, result.claimed), options.deadline)
     if result.well_scaled:
-        standing.prove(result.claimed_bound)
+        run.prove(result.claimed_bound)
 
 
 def plan_powers(
@@ -190,19 +190,22 @@ def plan_powers(
     options = SolveOptions(solver, deadline or Deadline(), gap, seed, progress)
     links = find_links(problem)
     first = all_off(links) if start is None else adopted(links, start)
-    standing = _Standing(links, options, first, reachable_revenue(links), save)
+    incumbent = Incumbent(
+        first, first.revenue, reachable_revenue(links), maximize=True, target_gap=gap, rounding=Tolerance(1e-9)
+    )
+    run = _Run(links, options, incumbent, save)
     if method == "search" or (indexed and local_search):
-        _search(standing, SEARCH_SHARE if indexed and standing.can_build_model(1 - SEARCH_SHARE) else 1.0)
+        _search(run, SEARCH_SHARE if indexed and run.can_build_model(1 - SEARCH_SHARE) else 1.0)
     if indexed:
-        _grow_levels(standing, level_counts if method == "wplan" else ())
-    elif method != "search" and standing.bound > 0:
-        _big_m(standing, method)
+        _grow_levels(run, level_counts if method == "wplan" else ())
+    elif method != "search" and incumbent.bound > 0:
+        _big_m(run, method)
 
-    best = standing.best
-    plan, claimed_plan = as_plan(problem, links, best), as_plan(problem, links, standing.claimed or best)
+    best = incumbent.plan
+    plan, claimed_plan = as_plan(problem, links, best), as_plan(problem, links, run.claimed or best)
     coverage = evaluate(problem, plan)
     if coverage.errors.any() or coverage.overloaded.any():
         raise SolveError("The plan failed its own check of SIR and capacity. Please report this with the study.")
-    bound = coverage.revenue if standing.bound <= coverage.revenue * (1 + 1e-9) else standing.bound
+    incumbent.keep(best, coverage.revenue)  # The evaluator adds up in another order.
     claims = evaluate(problem, claimed_plan)
-    return PowerResult(plan, coverage, bound, claimed_plan, claims, standing.claimed_bound, standing.stages)
+    return PowerResult(plan, coverage, incumbent.bound, claimed_plan, claims, run.claimed_bound, run.stages)

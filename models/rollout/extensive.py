@@ -1,16 +1,16 @@
-"""The method `ef`: the whole model, handed to a MIP solver."""
+"""The method `ef`, which solves the whole model, and that model's size."""
 
-from collections.abc import Callable
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from models.rollout.presolve import Layout, presolve, unreduced
+from models.rollout.incumbent import RolloutIncumbent
+from models.rollout.presolve import Layout, model_size, presolve, unreduced
 from models.rollout.problem import RolloutProblem
 from models.rollout.reach import find_reach
 from models.rollout.result import RolloutResult
-from models.rollout.scoreboard import Scoreboard
+from models.rollout.solver import reduced_layout, solve_layout
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
 from scenarios.arrays import Flags
 
@@ -25,82 +25,37 @@ def is_small(problem: RolloutProblem) -> bool:
     return problem.capex.size <= 400 and bool(entries <= 4000)
 
 
-def _layout(problem: RolloutProblem, unreachable: Flags | None = None) -> Layout:
-    return [*presolve(problem, np.zeros(problem.node_count, bool) if unreachable is None else unreachable).values()][-1]
-
-
-def _solve(
-    layout: Layout,
-    deadline: Deadline,
-    gap: float,
-    *,
-    count_costs: bool = True,
-    start: Flags | None = None,
-    mps: Path | None = None,
-    on_plan: Callable[[Flags], object] = lambda standing: None,
-    **options: Any,
-) -> tuple[Flags | None, float]:
-    from models import mip
-    from models.rollout.formulation import build_model
-
-    model = build_model(layout, count_costs)
-    if mps:
-        mip.write_mps(model, mps)
-    compiled = mip.compile_model(model)
-    columns = compiled.columns(model.standing).reshape(layout.problem.capex.shape)
-
-    def on_incumbent(point: mip.Point) -> None:
-        on_plan(point.values[columns] > 0.5)
-
-    solution = mip.solve(
-        compiled,
-        mip.SolveOptions(deadline=deadline, gap=gap, on_incumbent=on_incumbent, **options),
-        start=None if start is None else [(model.standing, start.ravel() * 1.0)],
-    )
-    if solution.status == "infeasible":
-        return None, -np.inf
-    standing = None if solution.values is None else solution.values[columns] > 0.5
-    return standing, np.inf if solution.bound is None else solution.bound
-
-
-def solve_model(
-    problem: RolloutProblem, deadline: Deadline, gap: float, count_costs: bool
-) -> tuple[Flags | None, float]:
-    """Return the solver's plan, if it has one, and its bound: minus infinity for an infeasible model."""
-    return _solve(_layout(problem), deadline, gap, count_costs=count_costs)
-
-
 def finish_by_solver(
     problem: RolloutProblem,
-    board: Scoreboard,
+    incumbent: RolloutIncumbent,
     deadline: Deadline,
     gap: float = 0.0,
     layout: Layout | None = None,
     **options: Any,
 ) -> None:
-    """Improve the board's plan and bound. `options` are those of `models.mip.SolveOptions`, or `mps`."""
+    """Improve the incumbent's plan and bound. `options` are those of `models.mip.SolveOptions`, or `mps`."""
 
     def report(progress: Progress) -> None:
-        if progress.bound is not None and progress.bound >= board.objective:
-            board.offer_bound(progress.bound, PHASE)
+        if progress.bound is not None and progress.bound >= incumbent.objective:
+            incumbent.offer_bound(progress.bound, PHASE)
 
-    standing, bound = _solve(
-        layout or _layout(problem),
+    standing, bound = solve_layout(
+        layout or reduced_layout(problem),
         deadline,
         gap,
-        start=board.standing,
-        on_plan=lambda standing: board.offer_plan(standing, PHASE),
+        start=incumbent.plan,
+        on_plan=lambda standing: incumbent.offer_plan(standing, PHASE),
         progress=report,
         **options,
     )
     if standing is not None:
-        board.offer_plan(standing, PHASE)
+        incumbent.offer_plan(standing, PHASE)
     if np.isfinite(bound):
-        board.offer_bound(bound, PHASE)
+        incumbent.offer_bound(bound, PHASE)
 
 
 def layout_for(problem: RolloutProblem, unreachable: Flags, reduce: bool) -> Layout:
-    return _layout(problem, unreachable) if reduce else unreduced(problem)
+    return reduced_layout(problem, unreachable) if reduce else unreduced(problem)
 
 
 def solve_extensive_form(
@@ -113,6 +68,27 @@ def solve_extensive_form(
 ) -> RolloutResult:
     """Solve with any Pyomo solver. Without `reduce`, the presolve steps are left out."""
     reach = find_reach(problem, deadline)
-    board = Scoreboard.of(problem, reach.fallback, gap, progress)
-    finish_by_solver(problem, board, deadline, gap, layout_for(problem, reach.unreachable, reduce), solver=solver)
-    return board.result()
+    incumbent = RolloutIncumbent.of(problem, reach.fallback, gap, progress)
+    finish_by_solver(problem, incumbent, deadline, gap, layout_for(problem, reach.unreachable, reduce), solver=solver)
+    return incumbent.result()
+
+
+def presolve_table(
+    problem: RolloutProblem, pixels: int | None = None, populated_pixels: int | None = None
+) -> list[dict[str, str | int]]:
+    """Return the size of the extensive form before presolve and after each of its five steps.
+
+    Without the numbers of pixels, the first two rows count the problem's classes.
+    """
+    nodes = problem.node_count
+    given = len(problem.revenue) + nodes * len(problem.coverage_share)
+    weighted = int((problem.revenue > 0).sum()) + nodes * int((problem.coverage_share > 0).sum())
+    sizes = {
+        "no presolve": model_size(problem, given if pixels is None else 2 * nodes * pixels, nodes, nodes),
+        "pixels with weight only": model_size(
+            problem, weighted if populated_pixels is None else 2 * nodes * populated_pixels, nodes, nodes
+        ),
+    }
+    unreachable = find_reach(replace(problem, coverage_mandatory=np.zeros(nodes, bool)), Deadline.after(60)).unreachable
+    sizes |= {step: layout.size() for step, layout in presolve(problem, unreachable).items()}
+    return [{"step": step, "constraints": size[0], "variables": size[1]} for step, size in sizes.items()]

@@ -76,7 +76,7 @@ def build_model(layout: Layout, count_costs: bool = True) -> Any:
     model.cash = pyo.Expression(nodes, rule=lambda _, node: cash(node))
     value = sum(float(problem.probability[node]) * model.cash[node] for node in nodes)
     if count_costs and problem.risk.weight:
-        value = (1 - problem.risk.weight) * value + problem.risk.weight * _tail_mean(model, layout)
+        value = (1 - problem.risk.weight) * value + problem.risk.weight * _cvar(model, layout)
     model.value = pyo.Objective(expr=value, sense=pyo.maximize)
     return model
 
@@ -88,8 +88,8 @@ def _row(relation: Any) -> Any:
     )
 
 
-def _tail_mean(model: Any, layout: Layout) -> Any:
-    """The average value at risk, after Rockafellar and Uryasev."""
+def _cvar(model: Any, layout: Layout) -> Any:
+    """The conditional value at risk, after Rockafellar and Uryasev."""
     problem = layout.problem
     leaves = problem.leaves.tolist()
     model.threshold = pyo.Var()

@@ -6,8 +6,6 @@ import numpy as np
 
 from models.rollout.operation import Mode, pattern_of
 from models.rollout.problem import RolloutProblem, SiteSets
-from models.rollout.reach import find_reach
-from models.solving import Deadline
 from scenarios.arrays import Flags, Floats, Ints
 
 
@@ -35,10 +33,11 @@ class Layout:
         problem, watched = self.problem, self.watched
         lent = int((watched[problem.revenue_node] & (self.twin >= 0)).sum())
         classes = int(self.earning.sum()) + int(watched.sum()) * len(problem.coverage_share) - lent
-        return _size(problem, classes, int(watched.sum()), int((self.pattern == Mode.OPEN).sum()))
+        return model_size(problem, classes, int(watched.sum()), int((self.pattern == Mode.OPEN).sum()))
 
 
-def _size(problem: RolloutProblem, classes: int, watched: int, undecided: int) -> tuple[int, int]:
+def model_size(problem: RolloutProblem, classes: int, watched: int, undecided: int) -> tuple[int, int]:
+    """Return the numbers of constraints and of variables, with so many classes, coverage rows and open nodes."""
     sites = problem.node_count * problem.site_count
     limits = problem.node_count + int(np.isfinite(problem.budget).sum())
     return classes + sites + limits + watched + undecided, classes + sites + undecided
@@ -112,24 +111,3 @@ def presolve(problem: RolloutProblem, unreachable: Flags) -> dict[str, Layout]:
         "unreachable coverage removed": pruned,
         "assured coverage fixed": fixed,
     }
-
-
-def presolve_table(
-    problem: RolloutProblem, pixels: int | None = None, populated_pixels: int | None = None
-) -> list[dict[str, str | int]]:
-    """Return the size of the extensive form before presolve and after each of its five steps.
-
-    Without the numbers of pixels, the first two rows count the problem's classes.
-    """
-    nodes = problem.node_count
-    given = len(problem.revenue) + nodes * len(problem.coverage_share)
-    weighted = int((problem.revenue > 0).sum()) + nodes * int((problem.coverage_share > 0).sum())
-    sizes = {
-        "no presolve": _size(problem, given if pixels is None else 2 * nodes * pixels, nodes, nodes),
-        "pixels with weight only": _size(
-            problem, weighted if populated_pixels is None else 2 * nodes * populated_pixels, nodes, nodes
-        ),
-    }
-    unreachable = find_reach(replace(problem, coverage_mandatory=np.zeros(nodes, bool)), Deadline.after(60)).unreachable
-    sizes |= {step: layout.size() for step, layout in presolve(problem, unreachable).items()}
-    return [{"step": step, "constraints": size[0], "variables": size[1]} for step, size in sizes.items()]

@@ -7,6 +7,7 @@ import numpy as np
 from models.rollout.classes import Classes, coverage_classes
 from models.rollout.evaluate import evaluate
 from models.rollout.problem import BUDGET_TOLERANCE, COVERAGE_TOLERANCE, RolloutProblem, SiteSets
+from models.rollout.solver import solve_model
 from models.solving import Deadline
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InfeasibleError, SolveError
@@ -95,8 +96,6 @@ def find_reach(problem: RolloutProblem, deadline: Deadline) -> Reach:
 
 def _most_coverage(problem: RolloutProblem, path: Ints, deadline: Deadline) -> tuple[float, float]:
     """Return the best share found for the end of the path, and a bound on it."""
-    from models.rollout.extensive import solve_model
-
     along, count = problem.restricted(path, np.ones(len(path))), len(problem.coverage_share)
     along = replace(
         along,
@@ -110,8 +109,6 @@ def _most_coverage(problem: RolloutProblem, path: Ints, deadline: Deadline) -> t
 
 
 def _any_feasible_plan(problem: RolloutProblem, deadline: Deadline) -> Flags:
-    from models.rollout.extensive import solve_model
-
     nothing = np.zeros(0, np.int32)
     bare = replace(
         problem,

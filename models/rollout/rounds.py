@@ -8,10 +8,10 @@ from typing import Protocol
 
 import numpy as np
 
-from models.rollout.bound.branching import Branch, Prover
+from models.rollout.bound.branching import Branch, BranchAndBound
 from models.rollout.exact import enumerate_plans, is_enumerable
+from models.rollout.incumbent import RolloutIncumbent
 from models.rollout.operation import Mode
-from models.rollout.scoreboard import Scoreboard
 from models.rollout.share import Share
 from scenarios.arrays import Flags, Floats, Ints
 
@@ -22,7 +22,7 @@ _PATIENCE = 12
 
 
 @dataclass(frozen=True)
-class Brief:
+class Guidance:
     """What a planner is asked for in one round, and what the relaxation suggests."""
 
     pattern: Ints
@@ -43,79 +43,79 @@ class Planner(Protocol):
     def exhausted(self) -> bool:
         """Whether its iteration limit is reached."""
 
-    def plan(self, brief: Brief, board: Scoreboard) -> None:
-        """Look for plans, and offer them to the board."""
+    def plan(self, guidance: Guidance, incumbent: RolloutIncumbent) -> None:
+        """Look for plans, and offer them to the incumbent."""
 
 
-def finish_exactly(share: Share, board: Scoreboard) -> bool:
+def finish_exactly(share: Share, incumbent: RolloutIncumbent) -> bool:
     if not is_enumerable(share.problem):
         return False
-    optimum = board.offer_plan(enumerate_plans(share), "enumeration")
+    optimum = incumbent.offer_plan(enumerate_plans(share), "enumeration")
     if np.isfinite(optimum):
-        board.offer_bound(optimum, "enumeration")
-    return board.closed
+        incumbent.offer_bound(optimum, "enumeration")
+    return incumbent.closed
 
 
 def run_rounds(
-    share: Share, planner: Planner, board: Scoreboard, unreachable: Flags, most_rounds: int | None = None
+    share: Share, planner: Planner, incumbent: RolloutIncumbent, unreachable: Flags, most_rounds: int | None = None
 ) -> None:
     """Go on until the gap is closed, time is up, the planner is exhausted, or nothing improves any more."""
-    prover = Prover(share, unreachable)
+    branching = BranchAndBound(share, unreachable)
     tried: set[bytes] = set()
     open_amounts: list[float] = []
     next_planning = idle_plannings = 0
     while most_rounds is None or len(open_amounts) < most_rounds:
         number = len(open_amounts)
         for _ in range(_MOST_WINDOWS if number else 4):
-            settled = prover.advance(board.objective)
+            settled = branching.advance(incumbent.objective)
             # Branches are dropped once they cannot beat the best plan, so that plan is part of the proof.
-            board.offer_bound(max(prover.bound, board.objective), prover.phase)
-            finished = board.closed or share.anyone_late()
-            # The first round always plans, if need be in haste: all that the board has so far may be the fallback.
+            incumbent.offer_bound(max(branching.bound, incumbent.objective), branching.phase)
+            finished = incumbent.closed or share.anyone_late()
+            # The first round always plans, if need be in haste: the incumbent may still be the fallback.
             if finished and number:
                 return
             if finished or settled:
                 break
 
-        before = board.objective
-        for pattern, branch, is_best in _patterns(share, prover, board):
+        before = incumbent.objective
+        for pattern, branch, is_best in _patterns(share, branching, incumbent):
             if pattern.tobytes() in tried and not (is_best and number >= next_planning):
                 continue
             sweeps = min(MOST_SWEEPS, FIRST_SWEEPS << min(number, 10)) if pattern.tobytes() in tried else FIRST_SWEEPS
             tried.add(pattern.tobytes())
-            planner.plan(_brief(prover, branch, pattern, sweeps), board)
-            if board.closed or planner.exhausted or share.anyone_late():
+            planner.plan(_guidance(branching, branch, pattern, sweeps), incumbent)
+            if incumbent.closed or planner.exhausted or share.anyone_late():
                 return
         if number >= next_planning:
             # Once plans stop improving, the time is better spent on the bound.
-            gained = board.objective - before > 0.02 * (board.bound - board.objective)
+            gained = incumbent.objective - before > 0.02 * (incumbent.bound - incumbent.objective)
             idle_plannings = 0 if gained else idle_plannings + 1
             next_planning = number + 1 + min(idle_plannings, 4)
-        open_amounts.append(board.bound - board.objective)
+        open_amounts.append(incumbent.bound - incumbent.objective)
         if number >= _PATIENCE and open_amounts[-1] > 0.99 * open_amounts[-1 - _PATIENCE]:
             return
 
 
-def _patterns(share: Share, prover: Prover, board: Scoreboard) -> list[tuple[Ints, Branch, bool]]:
+def _patterns(share: Share, branching: BranchAndBound, incumbent: RolloutIncumbent) -> list[tuple[Ints, Branch, bool]]:
     """Return the patterns worth planning for, each with the branch that guides it: the best plan's comes last."""
-    wishes = [(branch, branch.mean.level > 0.5) for branch in prover.branches[:3]]
+    wishes = [(branch, branch.mean.level > 0.5) for branch in branching.branches[:3]]
     # The relaxation overrates coverage, so a later start is often the one that can be built.
-    cautious = (prover.branches[0].mean.level > 0.98) & (prover.branches[0].mean.coverage_price == 0)
-    wishes.append((prover.branches[0], cautious))
-    best = board.evaluation.operating
-    nearest = min(prover.branches, key=lambda branch: float(np.abs(branch.mean.level - best).sum()))
+    cautious = (branching.branches[0].mean.level > 0.98) & (branching.branches[0].mean.coverage_price == 0)
+    wishes.append((branching.branches[0], cautious))
+    best = incumbent.evaluation.operating
+    nearest = min(branching.branches, key=lambda branch: float(np.abs(branch.mean.level - best).sum()))
     chosen = {}
-    for branch, operating in [*wishes, (nearest, best)] if board.plan_phase != "fallback" else wishes[::-1]:
+    for branch, operating in [*wishes, (nearest, best)] if incumbent.plan_phase != "fallback" else wishes[::-1]:
         pattern = share.pattern(operating, ~operating)
         chosen[pattern.tobytes()] = pattern, branch
     return [(*entry, key == pattern.tobytes()) for key, entry in chosen.items()]
 
 
-def _brief(prover: Prover, branch: Branch, pattern: Ints, sweeps: int) -> Brief:
-    relaxation, mean = prover.relaxation, branch.mean
-    # Scenarios that carry no weight under a pure tail objective would otherwise be planned at random.
+def _guidance(branching: BranchAndBound, branch: Branch, pattern: Ints, sweeps: int) -> Guidance:
+    relaxation, mean = branching.relaxation, branch.mean
+    # Scenarios that carry no weight under a pure CVaR objective would otherwise be planned at random.
     weight = 0.98 * relaxation.scenario_weights.node_weight + 0.02 * relaxation.share.problem.probability
     coverage_price = mean.coverage_price * (pattern == Mode.STARTS)
-    return Brief(
+    return Guidance(
         pattern, sweeps, weight, mean.standing, relaxation.inheritance(mean), mean.resource_price[0], coverage_price
     )

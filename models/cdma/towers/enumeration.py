@@ -10,8 +10,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.problem import TowerProblem
+from models.cdma.towers.valuation import TowerIncumbent, Valuation
 from models.cdma.uplink import power_ratio
 from scenarios.arrays import Flags, Floats, Ints
 
@@ -53,10 +53,10 @@ class TowerSets:
             total += np.maximum(np.interp(prices / revenue[market], grid, self.surplus[market]), 0.0)
         return (total + np.outer(tower_counts * self.problem.uplink.capacity, prices)).min(axis=1)
 
-    def promising_sizes(self, incumbent: Incumbent) -> list[int]:
+    def promising_sizes(self, incumbent: TowerIncumbent) -> list[int]:
         return [int(size) for size in np.argsort(-self.ceiling) if incumbent.beats(self.ceiling[size])]
 
-    def are_few(self, incumbent: Incumbent) -> bool:
+    def are_few(self, incumbent: TowerIncumbent) -> bool:
         counts = {size: math.comb(len(self.free), size) for size in self.promising_sizes(incumbent)}
         work = sum(count * (size + len(self.fixed)) for size, count in counts.items()) * len(self.surplus)
         return sum(counts.values()) <= MOST_SETS and work <= MOST_WORK
@@ -70,14 +70,14 @@ class TowerSets:
             yield np.hstack([np.broadcast_to(self.fixed, (len(batch), len(self.fixed))), added])
 
 
-def enumerate_towers(incumbent: Incumbent, sets: TowerSets) -> None:
+def enumerate_towers(incumbent: TowerIncumbent, sets: TowerSets) -> None:
     """Bound every promising set. Proofs about whole channels can take long, so those that do wait until the end."""
     problem, deadline = incumbent.problem, incumbent.options.deadline
     passed_over = -np.inf
     valued: list[tuple[float, Valuation]] = []
 
     def prove(*others: float) -> None:
-        incumbent.prove(max(incumbent.plan.profit, passed_over, *(bound for bound, _ in valued), *others))
+        incumbent.offer_bound(max(incumbent.objective, passed_over, *(bound for bound, _ in valued), *others))
 
     sizes = sets.promising_sizes(incumbent)
     for position, size in enumerate(sizes):
@@ -108,15 +108,17 @@ def enumerate_towers(incumbent: Incumbent, sets: TowerSets) -> None:
     prove()
 
 
-def _survivors(incumbent: Incumbent, sets: TowerSets, towers: Ints, ceiling: float) -> Iterator[tuple[float, Flags]]:
+def _survivors(
+    incumbent: TowerIncumbent, sets: TowerSets, towers: Ints, ceiling: float
+) -> Iterator[tuple[float, Flags]]:
     """Yield the sets that their dual bound does not rule out, with that bound on profit, best first."""
     from models.cdma.towers.set_bounds import revenue_bounds
 
     problem, uplink = incumbent.problem, incumbent.problem.uplink
     cost = problem.cost[towers].sum(axis=1)
-    pays = (cost <= problem.most_cost) & (ceiling - cost > incumbent.plan.profit)
+    pays = (cost <= problem.most_cost) & (ceiling - cost > incumbent.objective)
     towers, cost = towers[pays], cost[pays]
-    enough = problem.attainable(incumbent.plan.profit + cost) + 0.999 * problem.revenue_step
+    enough = problem.attainable(incumbent.objective + cost) + 0.999 * problem.revenue_step
     gain = power_ratio(np.where(problem.reach.any(axis=0), uplink.loss_db.min(axis=0), -np.inf) - uplink.loss_db)
     revenue = revenue_bounds(
         towers,

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.problem import TowerProblem
+from models.cdma.towers.valuation import TowerIncumbent, Valuation
 from models.mip import ProgramBuilder, SolveOptions, solve
 from models.solving import Deadline, ignore_progress
 from scenarios.arrays import Flags, Ints
@@ -17,7 +17,7 @@ OUT_OF_REACH_DB = 20.0
 """In the first ranking of towers, a market without one counts as this much worse than the worst link."""
 
 
-def first_towers(incumbent: Incumbent) -> Valuation:
+def first_towers(incumbent: TowerIncumbent) -> Valuation:
     """Return the best of a few sets that take the most central towers first."""
     problem, order = incumbent.problem, _most_central_first(incumbent.problem)
     best = None
@@ -32,7 +32,7 @@ def first_towers(incumbent: Incumbent) -> Valuation:
     return best or incumbent.value(_covering_towers(problem, incumbent.options))
 
 
-def improve(incumbent: Incumbent, best: Valuation, deadline: Deadline) -> Valuation:
+def improve(incumbent: TowerIncumbent, best: Valuation, deadline: Deadline) -> Valuation:
     """Add, drop or swap one tower at a time until no such change pays."""
     problem, random = incumbent.problem, np.random.default_rng(incumbent.options.seed)
     partners, tried = _most_alike(problem), {best.built.tobytes()}

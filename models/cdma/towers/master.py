@@ -6,8 +6,8 @@ import numpy as np
 
 from models.cdma.towers.cuts import InterferenceCuts
 from models.cdma.towers.formulation import MOST_COEFFICIENTS, build_model, coefficient_count, money_unit
-from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.links import Links, market_limits
+from models.cdma.towers.valuation import TowerIncumbent, Valuation
 from models.mip import Row, compile_model, solve
 from models.solving import Progress
 from scenarios.arrays import Flags, Floats
@@ -31,7 +31,11 @@ class Master:
     """The tower program in matrix form, tied to the incumbent that it improves."""
 
     def __init__(
-        self, incumbent: Incumbent, strengthened: bool = True, with_cuts: bool = True, tail_chance: Floats | float = 0.0
+        self,
+        incumbent: TowerIncumbent,
+        strengthened: bool = True,
+        with_cuts: bool = True,
+        tail_chance: Floats | float = 0.0,
     ) -> None:
         problem, gap = incumbent.problem, incumbent.options.gap
         self.incumbent, self.problem, self.strengthened = incumbent, problem, strengthened
@@ -47,7 +51,7 @@ class Master:
                 f"The program would have over {size:,} coefficients, and the limit is {MOST_COEFFICIENTS:,}."
             )
         # Counting slows the search, and pays only if a single channel is a good part of the gap.
-        count_channels = with_cuts and problem.revenue_step > gap * abs(incumbent.plan.profit) / 4
+        count_channels = with_cuts and problem.revenue_step > gap * abs(incumbent.objective) / 4
         model = build_model(problem, links, strengthened, faintest, count_channels)
         compiled = compile_model(model)
         self.program = compiled.program
@@ -73,7 +77,7 @@ class Master:
         """
         incumbent = self.incumbent
         # What rounding costs the best towers is likely to be lost by any others as well.
-        rounding = (best.profit - incumbent.plan.profit) / max(abs(best.profit), 1e-300)
+        rounding = (best.profit - incumbent.objective) / max(abs(best.profit), 1e-300)
         gap = max(incumbent.options.gap - max(rounding, 0.0), incumbent.options.gap / 10) * 0.95
         start: Floats | None = self._start(best.built, best.channels)
         while not incumbent.finished and (found := self._solve(gap, start)):
@@ -106,7 +110,7 @@ class Master:
 
         def pass_on_bound(progress: Progress) -> None:
             if progress.bound is not None:
-                incumbent.prove(max(progress.bound * unit, self.excluded_bound))
+                incumbent.offer_bound(max(progress.bound * unit, self.excluded_bound))
 
         parameters = SCIP_WITH_CUTS if self.cuts and incumbent.options.solver == "scip" else {}
         deadline = incumbent.options.deadline.share(0.97)
@@ -119,7 +123,7 @@ class Master:
         )
         pass_on_bound(Progress(incumbent.phase, bound=solution.bound))
         if solution.status == "infeasible" and np.isfinite(self.excluded_bound):
-            incumbent.prove(self.excluded_bound)
+            incumbent.offer_bound(self.excluded_bound)
         if not solution.found or not self.problem.allows(built := solution[self.build] > 0.5):
             return None
         channels = np.bincount(self.links.market % len(self.most), solution[self.channels], len(self.most))

@@ -6,10 +6,10 @@ import numpy as np
 
 from models.cdma.towers.enumeration import TowerSets, enumerate_towers
 from models.cdma.towers.evaluate import PlanEvaluation, evaluate_plan
-from models.cdma.towers.incumbent import Incumbent, Valuation
 from models.cdma.towers.local_search import first_towers, improve
 from models.cdma.towers.master import Master, TooLarge
 from models.cdma.towers.problem import TowerProblem
+from models.cdma.towers.valuation import TowerIncumbent, Valuation
 from models.mip import SolveOptions
 from models.solving import relative_gap
 from scenarios.arrays import Flags, Floats
@@ -47,10 +47,10 @@ class TowerResult:
 
 def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOptions | None = None) -> TowerResult:
     """Solve by `auto`, by the paper's strengthened program (`mip`) or by its bare one (`plain`)."""
-    incumbent = Incumbent(problem, options or SolveOptions(solver="scip", gap=0.01))
+    incumbent = TowerIncumbent(problem, options or SolveOptions(solver="scip", gap=0.01))
     best, sets = first_towers(incumbent), TowerSets(problem)
     incumbent.phase = "pooled capacity"
-    incumbent.prove(sets.ceiling.max())
+    incumbent.offer_bound(sets.ceiling.max())
     warnings: tuple[str, ...] = ()
     try:
         if method == "auto":
@@ -80,7 +80,7 @@ def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOpt
     return TowerResult(plan.built, plan.channels, evaluation, bound, *phases, plan.dropped, warnings)
 
 
-def _search_and_prove(incumbent: Incumbent, best: Valuation, sets: TowerSets) -> None:
+def _search_and_prove(incumbent: TowerIncumbent, best: Valuation, sets: TowerSets) -> None:
     problem, deadline = incumbent.problem, incumbent.options.deadline
     incumbent.phase = "local search"
     best = improve(incumbent, best, deadline.share(0.25))
@@ -103,7 +103,7 @@ def _search_and_prove(incumbent: Incumbent, best: Valuation, sets: TowerSets) ->
         raise
 
 
-def _prove_uncertain(incumbent: Incumbent, best: Valuation) -> None:
+def _prove_uncertain(incumbent: TowerIncumbent, best: Valuation) -> None:
     """Markets that end early have small big-Ms but flattering tails. Start with tails that the best plan ignores."""
     for share in TAIL_SHARES:
         if not incumbent.finished:

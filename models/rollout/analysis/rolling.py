@@ -42,9 +42,9 @@ def roll_horizon(
     No bound ties a re-plan's gap to what it earns on the tree. The interval adds the gaps, weighted by
     probability, and counts as proved only if all are zero.
     """
-    news = np.bincount(tree.parent[1:], minlength=tree.node_count)[tree.parent] > 1
-    news[0] = False
-    effort = news * (tree.stage_count - tree.stage)
+    branched = np.bincount(tree.parent[1:], minlength=tree.node_count)[tree.parent] > 1
+    branched[0] = False
+    effort = branched * (tree.stage_count - tree.stage)
     ahead = {0: first.standing}
     standing = np.zeros((tree.node_count, problem.site_count), np.bool_)
     standing[0] = first.standing[0]
@@ -52,7 +52,7 @@ def roll_horizon(
     for node in range(1, tree.node_count):
         parent = int(tree.parent[node])
         ahead[node] = ahead[parent][1:]
-        if news[node]:
+        if branched[node]:
             if deadline.passed:
                 return None
             share = deadline.share(0.9 * effort[node] / effort[node:].sum())

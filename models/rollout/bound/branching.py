@@ -25,7 +25,7 @@ class Branch:
     windows: int = 0
 
 
-class Prover:
+class BranchAndBound:
     """The highest bound of any branch holds for the whole problem, at whatever moment work stops."""
 
     def __init__(self, share: Share, unreachable: Flags) -> None:

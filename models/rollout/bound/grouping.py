@@ -55,17 +55,17 @@ def no_groups() -> Groups:
 
 
 def regroup(
-    classes: Classes, rows: Rows, groups: Groups, fraction: Floats, doubt: Floats, rng: np.random.Generator
+    classes: Classes, rows: Rows, groups: Groups, fraction: Floats, fractionality: Floats, rng: np.random.Generator
 ) -> tuple[Rows, Groups]:
-    """Drop groups that no longer bind and add new ones. Claims carry over, so the steps go on where they were."""
+    """Drop groups that no longer bind and add new ones. Multipliers carry over, so the steps go on where they were."""
     row_class = np.repeat(np.arange(len(rows.weight)), np.diff(rows.first))
-    claimed = np.bincount(row_class, rows.claim, len(rows.weight))
+    priced = np.bincount(row_class, rows.multiplier, len(rows.weight))
     reach = classes.matrix(len(fraction))
     # Classes that are reached many times over cannot be made to lose anything.
-    contested = rows.weight * (reach @ fraction < 1.5) * (0.3 + claimed)
+    contested = rows.weight * (reach @ fraction < 1.5) * (0.3 + priced)
     affinity = sp.csr_array(reach.T @ (reach * contested[:, None]))
     seeds = rng.permutation(np.flatnonzero((fraction > _FRACTIONAL) & (fraction < 1 - _FRACTIONAL)))
-    appeal = doubt * rng.uniform(0.7, 1.3, len(doubt))
+    appeal = fractionality * rng.uniform(0.7, 1.3, len(fractionality))
     fresh = _grow_groups(
         affinity.indptr.astype(np.int64), affinity.indices.astype(np.int64), affinity.data, seeds, appeal, GROUP_SITES
     )
@@ -79,16 +79,16 @@ def regroup(
     group, bit = np.nonzero(members >= 0)
     order = np.argsort(members[group, bit], kind="stable")
     site_first = np.searchsorted(members[group, bit][order], np.arange(len(fraction) + 1))
-    first, keys, claim = _choose_rows(
-        rows.pointer, rows.sites, rows.first, renumbered[rows.projection], rows.claim,
-        site_first, group[order], bit[order], state, mixture, int(binding.sum()), fraction + 0.05 * doubt
+    first, keys, multiplier = _choose_rows(
+        rows.pointer, rows.sites, rows.first, renumbered[rows.projection], rows.multiplier,
+        site_first, group[order], bit[order], state, mixture, int(binding.sum()), fraction + 0.05 * fractionality
     )  # fmt: skip
     keys, projection = np.unique(np.concatenate([[-1], keys]), return_inverse=True)
     row_count = np.diff(first)
     mask_step = np.bincount(projection[1:], np.repeat(rows.weight / row_count, row_count), len(keys))
     price = np.vstack([groups.price[binding], np.zeros(fresh.shape)])
     return (
-        rows._replace(first=first, projection=projection[1:].astype(np.uint32), claim=claim),
+        rows._replace(first=first, projection=projection[1:].astype(np.uint32), multiplier=multiplier),
         make_groups(members, price, state, mixture, keys, mask_step.astype(np.float64)),
     )
 
@@ -140,14 +140,14 @@ def _grow_groups(pointer: Ints, neighbour: Ints, affinity: Floats, seeds: Ints, 
 
 @njit(cache=True, nogil=True)
 def _choose_rows(
-    pointer: Offsets, sites: SiteNumbers, old_first: Offsets, old_group: Ints, old_claim: Floats,
+    pointer: Offsets, sites: SiteNumbers, old_first: Offsets, old_group: Ints, old_multiplier: Floats,
     site_first: Ints, site_group: Ints, site_bit: Ints, state: Ints, mixture: Floats, first_fresh: int, mass: Floats
 ) -> tuple[Offsets, Ints, Floats]:  # fmt: skip
-    """Keep each class's claimed rows; add the old group with most overlap and the new ones that hold most of it."""
+    """Keep each class's priced rows; add the old group with most overlap and the new ones that hold most of it."""
     class_count = len(pointer) - 1
     first = np.zeros(class_count + 1, np.uint32)
-    keys = np.empty(len(old_claim) + (_NEW_ROWS + 1) * class_count, np.int64)
-    claim = np.zeros(len(keys))
+    keys = np.empty(len(old_multiplier) + (_NEW_ROWS + 1) * class_count, np.int64)
+    multiplier = np.zeros(len(keys))
     mask, touched = np.zeros(len(state), np.int64), np.empty(len(state), np.int64)
     held, score = np.zeros(len(state)), np.zeros(len(state))
     end = 0
@@ -170,12 +170,12 @@ def _choose_rows(
         least = 1e-3
         for r in range(old_first[c], old_first[c + 1]):
             g = old_group[r]
-            if g >= 0 and old_claim[r] > 0.0:
-                keys[end], claim[end] = g << 32 | mask[g], old_claim[r]
+            if g >= 0 and old_multiplier[r] > 0.0:
+                keys[end], multiplier[end] = g << 32 | mask[g], old_multiplier[r]
                 least, score[g] = max(least, score[g]), 0.0
                 end += 1
             else:
-                loose += old_claim[r]
+                loose += old_multiplier[r]
         for turn in range(min(_NEW_ROWS + 1, MOST_ROWS - (end - start))):
             choice, best = -1, least if turn == 0 else 1e-3
             for g in touched[:count]:
@@ -187,8 +187,8 @@ def _choose_rows(
         if end == start:
             keys[end] = -1
             end += 1
-        claim[start] += loose
+        multiplier[start] += loose
         first[c + 1] = end
         for g in touched[:count]:
             mask[g] = 0
-    return first, keys[:end].copy(), claim[:end].copy()
+    return first, keys[:end].copy(), multiplier[:end].copy()

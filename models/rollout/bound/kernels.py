@@ -24,7 +24,7 @@ _EXCHANGES = 6
 
 
 class Rows(NamedTuple):
-    """The classes with their rows. A row's `claim` is its multiplier as a fraction of the class's weight."""
+    """The classes with their rows. A row's Lagrange `multiplier` is a fraction of its class's weight."""
 
     weight: Floats
     pointer: Offsets
@@ -33,7 +33,7 @@ class Rows(NamedTuple):
     """(classes + 1,) Where each class's rows start."""
     projection: Offsets
     """(rows,) Projection 0 belongs to no group and has no overlap."""
-    claim: Floats
+    multiplier: Floats
 
 
 class Groups(NamedTuple):
@@ -63,31 +63,31 @@ class Groups(NamedTuple):
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def collect(rows: Rows, claim: Floats, site_worth: Floats, charge: Floats) -> float:
-    """Add up claims per site and per projection, and return the weight that is not claimed."""
-    unclaimed = 0.0
+def sum_multipliers(rows: Rows, multiplier: Floats, site_worth: Floats, charge: Floats) -> float:
+    """Add up the multipliers per site and per projection, and return the weight that they leave unpriced."""
+    unpriced = 0.0
     for c in range(len(rows.weight)):
-        claimed = 0.0
+        priced = 0.0
         for r in range(rows.first[c], rows.first[c + 1]):
-            claimed += claim[r]
-            charge[rows.projection[r]] += rows.weight[c] * claim[r]
-        unclaimed += rows.weight[c] * max(0.0, 1.0 - claimed)
+            priced += multiplier[r]
+            charge[rows.projection[r]] += rows.weight[c] * multiplier[r]
+        unpriced += rows.weight[c] * max(0.0, 1.0 - priced)
         for k in range(rows.pointer[c], rows.pointer[c + 1]):
-            site_worth[rows.sites[k]] += rows.weight[c] * claimed
-    return unclaimed
+            site_worth[rows.sites[k]] += rows.weight[c] * priced
+    return unpriced
 
 
 @njit(cache=True, nogil=True, fastmath=True)
-def step_claims(
+def step_multipliers(
     rows: Rows, visit: Offsets, moving: Offsets, overlap: Floats, fraction: Floats, level: float, step: float,
     site_worth: Floats, charge: Floats,
 ) -> tuple[float, int]:  # fmt: skip
-    """Move the claims of the classes in `visit`, and keep `site_worth` and `charge` current.
+    """Move the multipliers of the classes in `visit`, and keep `site_worth` and `charge` current.
 
-    Return the change in claimed weight, and how many classes moved. Those are listed in `moving`.
+    Return the change in priced weight, and how many classes moved. Those are listed in `moving`.
     """
-    weight, pointer, sites, first, projection, claim = rows
-    claimed, moving_count, trial = 0.0, 0, np.empty(MOST_ROWS)
+    weight, pointer, sites, first, projection, multiplier = rows
+    priced, moving_count, trial = 0.0, 0, np.empty(MOST_ROWS)
     for c in visit:
         short = level
         for k in range(pointer[c], pointer[c + 1]):
@@ -96,10 +96,10 @@ def step_claims(
         count = np.int64(end - start)
         row_step, total, before, top = step / count, 0.0, 0.0, 0.0
         for r in range(start, end):
-            new = max(0.0, claim[r] + row_step * (short + overlap[projection[r]]))
+            new = max(0.0, multiplier[r] + row_step * (short + overlap[projection[r]]))
             trial[r - start], top = new, max(top, new)
             total += new
-            before += claim[r]
+            before += multiplier[r]
         if total + before == 0.0:
             continue
         cut = max(0.0, top - 1.0)
@@ -112,17 +112,17 @@ def step_claims(
         motion = 0.0
         for r in range(start, end):
             new = max(0.0, trial[r - start] - cut)
-            charge[projection[r]] += weight[c] * (new - claim[r])
-            motion += abs(new - claim[r])
-            claim[r] = new
+            charge[projection[r]] += weight[c] * (new - multiplier[r])
+            motion += abs(new - multiplier[r])
+            multiplier[r] = new
         moving[moving_count] = c
         moving_count += motion > 1e-9
         if abs(total - before) > 1e-11:
             change = weight[c] * (total - before)
-            claimed += change
+            priced += change
             for k in range(pointer[c], pointer[c + 1]):
                 site_worth[sites[k]] += change
-    return claimed, moving_count
+    return priced, moving_count
 
 
 @njit(cache=True, nogil=True, fastmath=True)

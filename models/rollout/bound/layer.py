@@ -22,38 +22,38 @@ class Layer:
         self._restart()
 
     def _restart(self) -> None:
-        self._steps = self._moving_count = 0
+        self._steps = self._moving_count = self._samples = 0
         rows, groups = self.rows, self.groups
-        self.site_worth, self._charge, self.unclaimed = self._collect(rows.claim, groups.price)
-        self._claim_sum, self._price_sum, self._samples = np.zeros_like(rows.claim), np.zeros_like(groups.price), 0
+        self.site_worth, self._charge, self.unpriced = self._collect(rows.multiplier, groups.price)
+        self._multiplier_sum, self._price_sum = np.zeros_like(rows.multiplier), np.zeros_like(groups.price)
         self.stiffness = self.classes.matrix(self.site_count).T @ (rows.weight * self.classes.sizes)
         self.stiffness += self._per_site(groups.price_step)
 
     @property
     def work(self) -> int:
         """Roughly the cost of a step."""
-        return len(self.rows.sites) + 6 * len(self.rows.claim) + 3000 * len(self.groups.size)
+        return len(self.rows.sites) + 6 * len(self.rows.multiplier) + 3000 * len(self.groups.size)
 
     def _per_site(self, member_values: Floats) -> Floats:
         members = self.groups.members
         return np.bincount(members[members >= 0], member_values[members >= 0], self.site_count).astype(np.float64)
 
-    def _collect(self, claim: Floats, price: Floats) -> tuple[Floats, Floats, float]:
+    def _collect(self, multiplier: Floats, price: Floats) -> tuple[Floats, Floats, float]:
         site_worth, charge = -self._per_site(price), np.zeros(len(self.groups.mask))
-        unclaimed = kernels.collect(self.rows, claim, site_worth, charge)
-        return site_worth, charge, unclaimed + self.classes.assured
+        unpriced = kernels.sum_multipliers(self.rows, multiplier, site_worth, charge)
+        return site_worth, charge, unpriced + self.classes.assured
 
     def step(self, fraction: Floats, level: float, step: float) -> None:
         """Take one dual step against the sites' fractions, at this level of operation."""
         if len(self.groups.size):
             kernels.step_groups(self.groups, self._charge, fraction, step, self.site_worth)
-        # Most claims rest at a limit, and need only a look now and then.
+        # Most multipliers rest at a limit, and need only a look now and then.
         everywhere = self._steps % _WAKE_EVERY == 0
         visit, moving = (self._all, self._moving) if everywhere else (self._moving[: self._moving_count], self._unused)
-        claimed, count = kernels.step_claims(
+        priced, count = kernels.step_multipliers(
             self.rows, visit, moving, self.groups.overlap, fraction, level, step, self.site_worth, self._charge
         )
-        self.unclaimed -= claimed
+        self.unpriced -= priced
         self._moving_count = count if everywhere else self._moving_count
         self._steps += 1
         if len(self.groups.size) and self._steps % _ADMIT_EVERY == 0:
@@ -61,7 +61,7 @@ class Layer:
 
     def sample(self) -> None:
         """Count the current multipliers into their average, which gives the better bound."""
-        self._claim_sum += self.rows.claim
+        self._multiplier_sum += self.rows.multiplier
         self._price_sum += self.groups.price
         self._samples += 1
 
@@ -73,8 +73,8 @@ class Layer:
         if not self._samples:
             self.sample()
         price = self._price_sum / self._samples
-        site_worth, charge, constant = self._collect(self._claim_sum / self._samples, price)
-        self._claim_sum[:], self._price_sum[:], self._samples = 0.0, 0.0, 0
+        site_worth, charge, constant = self._collect(self._multiplier_sum / self._samples, price)
+        self._multiplier_sum[:], self._price_sum[:], self._samples = 0.0, 0.0, 0
         if len(self.groups.size):
             constant += kernels.enumerate_states(self.groups, price, charge, False)
         return site_worth, constant
@@ -83,10 +83,10 @@ class Layer:
         return level * self.classes.assured + kernels.relaxed_value(self.rows, self.groups.overlap, fraction, level)
 
     def priced_value(self, fraction: Floats, level: float) -> float:
-        """Return the value at the current claims. While the steps still swing, it is steadier than `value`."""
-        claimed = (self.site_worth + self._per_site(self.groups.price)) @ fraction - self._charge @ self.groups.overlap
-        return float(level * self.unclaimed + claimed)
+        """Return the value at the current multipliers. While the steps still swing, it is steadier than `value`."""
+        priced = (self.site_worth + self._per_site(self.groups.price)) @ fraction - self._charge @ self.groups.overlap
+        return float(level * self.unpriced + priced)
 
-    def regroup(self, fraction: Floats, doubt: Floats, rng: np.random.Generator) -> None:
-        self.rows, self.groups = regroup(self.classes, self.rows, self.groups, fraction, doubt, rng)
+    def regroup(self, fraction: Floats, fractionality: Floats, rng: np.random.Generator) -> None:
+        self.rows, self.groups = regroup(self.classes, self.rows, self.groups, fraction, fractionality, rng)
         self._restart()

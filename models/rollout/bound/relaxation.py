@@ -16,7 +16,7 @@ WINDOW = 100
 """Passes between two bounds."""
 _STEP = 0.25
 """The dual step, relative to the money at stake. Primal steps shrink as it grows."""
-_DOUBT_FLOOR = 0.4
+_FRACTIONALITY_FLOOR = 0.4
 """Even sites that are decided now belong in groups: tightening pushes the relaxation onto them."""
 _SAMPLED = range(WINDOW // 2, WINDOW, 5)
 _REFRESH_EVERY = 10
@@ -75,7 +75,7 @@ class Relaxation:
         """Nodes whose requirement the multipliers have shown to be out of reach."""
         self._revenue: dict[int, Layer] = {}
         self._coverage: dict[int, Layer] = {}
-        self._doubt = np.zeros(problem.capex.shape)
+        self._fractionality = np.zeros(problem.capex.shape)
         self._rng = np.random.default_rng(0)
 
     def first_iterate(self) -> Iterate:
@@ -111,13 +111,13 @@ class Relaxation:
         """Add tables over groups of sites where the mean iterate is fractional."""
         self._enter(pattern)
         fraction = np.where(self._open[:, None], mean.earning, mean.standing).clip(0, 1)
-        self._doubt = np.maximum(0.7 * self._doubt, 2 * np.sqrt(fraction * (1 - fraction)))
-        seed = int(self._rng.integers(1 << 32))
+        self._fractionality = np.maximum(0.7 * self._fractionality, 2 * np.sqrt(fraction * (1 - fraction)))
+        fractionality, seed = self._fractionality + _FRACTIONALITY_FLOOR, int(self._rng.integers(1 << 32))
 
         def regroup_node(node: int) -> None:
             for layer in [self._revenue[node], *([self._coverage[node]] if mean.coverage_price[node] else [])]:
                 if not self.share.late():
-                    layer.regroup(fraction[node], self._doubt[node] + _DOUBT_FLOOR, np.random.default_rng([seed, node]))
+                    layer.regroup(fraction[node], fractionality[node], np.random.default_rng([seed, node]))
 
         self.share.map(regroup_node, self._nodes)
 
@@ -212,15 +212,15 @@ class Relaxation:
         elif any_open:
             fraction = np.where(self._open[:, None], iterate.earning, fraction)
 
-        news = np.zeros((problem.node_count, problem.site_count + 3))
-        worth, (level_worth, shortfall, late) = news[:, :-3], news[:, -3:].T
+        reports = np.zeros((problem.node_count, problem.site_count + 3))
+        worth, (level_worth, shortfall, late) = reports[:, :-3], reports[:, -3:].T
 
         def step_nodes(nodes: list[int]) -> None:
             for node in nodes:
                 for layer, scale in self._layers(node, self._weight, iterate):
                     layer.step(fraction[node], level[node], _STEP)
                     worth[node] += scale * layer.site_worth
-                    level_worth[node] += scale * layer.unclaimed
+                    level_worth[node] += scale * layer.unpriced
                     if number in _SAMPLED:
                         layer.sample()
                 if iterate.coverage_price[node] or (self._gated[node] and number % _REFRESH_EVERY == 0):
@@ -230,10 +230,10 @@ class Relaxation:
 
         self.share.map(step_nodes, self._batches)
         late[0] = self.share.late()
-        news = self.share.team.total(news)
-        self._worth, self._level_worth = news[:, :-3], news[:, -3]
-        iterate.coverage_price = (iterate.coverage_price + self._coverage_step * news[:, -2]).clip(0, self._dearest)
-        return bool(news[0, -1])
+        reports = self.share.team.total(reports)
+        self._worth, self._level_worth = reports[:, :-3], reports[:, -3]
+        iterate.coverage_price = (iterate.coverage_price + self._coverage_step * reports[:, -2]).clip(0, self._dearest)
+        return bool(reports[0, -1])
 
     def _prove(self, mean: Iterate) -> float:
         """Maximise the Lagrangian exactly. It overestimates every feasible plan, whatever the multipliers are."""

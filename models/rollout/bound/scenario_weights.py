@@ -8,7 +8,7 @@ from scenarios.arrays import Floats
 
 
 class ScenarioWeights:
-    """The tail mean is the least mean over distributions of at most `probability / tail`; this seeks that one."""
+    """The CVaR is the least mean over distributions of at most `probability / tail`; this seeks that one."""
 
     def __init__(self, problem: RolloutProblem) -> None:
         self._problem, self._updates = problem, 0
@@ -32,5 +32,5 @@ class ScenarioWeights:
             middle = (low + high) / 2
             low, high = (middle, high) if probability @ (moved - middle).clip(0, most) > 1 else (low, middle)
         self._density = (moved - low).clip(0, most)
-        tail_weight = on_path.T @ (probability * self._density)
-        self.node_weight = problem.probability + problem.risk.weight * (tail_weight - problem.probability)
+        cvar_weight = on_path.T @ (probability * self._density)
+        self.node_weight = problem.probability + problem.risk.weight * (cvar_weight - problem.probability)

@@ -9,11 +9,11 @@ import numpy as np
 from models.multistage.bundles import Bundling
 from models.multistage.hedging import Hedger, Weights
 from models.rollout.hedging.subproblem import Subproblem
+from models.rollout.incumbent import RolloutIncumbent
 from models.rollout.plans.annealer import Stop, rounded
 from models.rollout.plans.workspace import Workspace
 from models.rollout.problem import BUDGET_TOLERANCE
-from models.rollout.rounds import Brief
-from models.rollout.scoreboard import Scoreboard
+from models.rollout.rounds import Guidance
 from models.rollout.share import Share
 from scenarios.arrays import Flags, Floats
 
@@ -71,14 +71,14 @@ class HedgingPlanner:
     def exhausted(self) -> bool:
         return self._options.iterations is not None and self.record.iterations >= self._options.iterations
 
-    def plan(self, brief: Brief, board: Scoreboard) -> None:
+    def plan(self, guidance: Guidance, incumbent: RolloutIncumbent) -> None:
         share, problem, options = self._share, self._share.problem, self._options
-        self._workspace = workspace = Workspace.reuse(self._workspace, share, brief.pattern)
-        start, average, weights = self._starting_point(brief, board)
+        self._workspace = workspace = Workspace.reuse(self._workspace, share, guidance.pattern)
+        start, average, weights = self._starting_point(guidance, incumbent)
         if not options.warm_start:
-            brief = replace(brief, limit_price=0 * brief.limit_price)
+            guidance = replace(guidance, limit_price=0 * guidance.limit_price)
         for subproblem in self._subproblems.values():
-            subproblem.prepare(workspace, brief, start)
+            subproblem.prepare(workspace, guidance, start)
         self._hedger.restart(average, weights)
         self.record.rounds += 1
 
@@ -95,43 +95,45 @@ class HedgingPlanner:
             split = (mean > 1e-9) & (mean < 1 - 1e-9)
             disputed[:] = split.any(axis=0)
             plan = self._completed(self._consensus(votes, mean), Subproblem.follow)
-            value = board.offer_plan(plan, "progressive hedging")
+            value = incumbent.offer_plan(plan, "progressive hedging")
             self._note(value, disputed, pin)
             if not disputed.any() or len(seen) >= _ROUND_ITERATIONS or self.exhausted or share.anyone_late():
                 return None
-            # Binary hedging can swing for ever. A state that comes back, or a long dispute, is settled by decree.
+            # Binary hedging can swing for ever. A state that comes back, or a long dispute, ends by pinning the site.
             state = mean[self._shared].tobytes()
             disputes[:] += disputed * (_PATIENCE / 2 if state in seen[:-1] and state != seen[-1] else 1)
             seen.append(state)
-            decreed = split & (disputes >= _PATIENCE)
-            pin[decreed] = (_PIN_COST * problem.typical_cost[:, None] * np.where(plan, -1.0, 1.0))[decreed]
+            pinned = split & (disputes >= _PATIENCE)
+            pin[pinned] = (_PIN_COST * problem.typical_cost[:, None] * np.where(plan, -1.0, 1.0))[pinned]
             return options.penalty * _GROWTH ** (len(seen) - 1) * problem.typical_cost
 
         # With no consensus yet, the bundles' first solves are free of one another.
         first = options.penalty * problem.typical_cost * (1e-9 if average is None else 1.0)
         self._hedger.iterate(solve, first, after_iteration)
-        if not board.closed:
-            board.offer_plan(self._completed(board.standing, Subproblem.rework), "subtree search")
+        if not incumbent.closed:
+            incumbent.offer_plan(self._completed(incumbent.plan, Subproblem.rework), "subtree search")
 
-    def _starting_point(self, brief: Brief, board: Scoreboard) -> tuple[Flags, Floats | None, Weights | None]:
+    def _starting_point(
+        self, guidance: Guidance, incumbent: RolloutIncumbent
+    ) -> tuple[Flags, Floats | None, Weights | None]:
         problem, first = self._share.problem, self.record.rounds == 0
         weights = self._saved_weights if first else None
         if self._options.warm_start:
-            weights = weights or {head: self._dual_weights(brief, head) for head in self._subproblems}
+            weights = weights or {head: self._dual_weights(guidance, head) for head in self._subproblems}
         if first and self._start is not None:
             return self._start, self._start.astype(np.float64), weights
         if self._options.warm_start:
-            return rounded(problem, brief.fraction, self._rng), brief.fraction, weights
-        return board.standing, None if first else board.standing.astype(np.float64), weights
+            return rounded(problem, guidance.fraction, self._rng), guidance.fraction, weights
+        return incumbent.plan, None if first else incumbent.plan.astype(np.float64), weights
 
-    def _dual_weights(self, brief: Brief, head: int) -> Floats:
+    def _dual_weights(self, guidance: Guidance, head: int) -> Floats:
         """Return the weights under which the bundle values a standing site as the relaxation of the whole tree does."""
         problem = self._share.problem
         path, probability = problem.path_to(head), np.maximum(problem.probability, 1e-12)
         weights = np.zeros((len(self._subproblems[head].shared), problem.site_count))
         for row, (node, child) in enumerate(pairwise(path)):
-            mean = brief.inheritance[problem.parent == node].sum(axis=0) / probability[node]
-            weights[row] = brief.inheritance[child] / probability[child] - mean
+            mean = guidance.inheritance[problem.parent == node].sum(axis=0) / probability[node]
+            weights[row] = guidance.inheritance[child] / probability[child] - mean
         return weights
 
     def _votes(self) -> dict[int, list[tuple[float, Flags]]]:

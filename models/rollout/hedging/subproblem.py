@@ -6,7 +6,7 @@ from models.multistage.bundles import bundle_nodes
 from models.rollout.plans.annealer import Annealer, Stop
 from models.rollout.plans.workspace import Workspace
 from models.rollout.problem import RolloutProblem
-from models.rollout.rounds import Brief
+from models.rollout.rounds import Guidance
 from scenarios.arrays import Flags, Floats
 
 _REHEAT, _REHEAT_SWEEPS = 0.02, 4
@@ -23,26 +23,26 @@ class Subproblem:
         self.own = self.nodes[len(self.shared) :]
         self.standing = np.tile(problem.existing, (len(self.nodes), 1))
 
-    def prepare(self, workspace: Workspace, brief: Brief, start: Flags) -> None:
-        self._workspace, self._brief, self.standing = workspace, brief, start[self.nodes]
+    def prepare(self, workspace: Workspace, guidance: Guidance, start: Flags) -> None:
+        self._workspace, self._guidance, self.standing = workspace, guidance, start[self.nodes]
         self._price: Floats | None = None
 
     def _annealer(self, nodes: np.ndarray, existing: Flags, stand_cost: Floats | None = None) -> Annealer:
-        probability, brief, workspace = self._problem.probability, self._brief, self._workspace
+        probability, guidance, workspace = self._problem.probability, self._guidance, self._workspace
         # Given the bundle, a shared node is certain, and an own node has its conditional probability.
         given = np.maximum(np.maximum(probability[nodes], probability[self.head]), 1e-12)
-        terms = workspace.terms(nodes, brief.node_weight[nodes] / given, existing)
+        terms = workspace.terms(nodes, guidance.node_weight[nodes] / given, existing)
         if stand_cost is not None:
             terms.stand_cost[: len(stand_cost)] += stand_cost
         annealer = Annealer(workspace.ledger, terms, workspace.neighbours, self._rng)
-        annealer.set_prices(brief.limit_price[nodes] / given, brief.coverage_price[nodes] / given)
+        annealer.set_prices(guidance.limit_price[nodes] / given, guidance.coverage_price[nodes] / given)
         return annealer
 
     def solve(self, stand_cost: Floats, disputed: Flags, stop: Stop) -> Flags:
         """Return the shared nodes' sites. A round's first solve anneals; later ones rework the disputed sites."""
         annealer = self._annealer(self.nodes, self._problem.existing, stand_cost)
         if self._price is None:
-            self.standing, self._price = annealer.improve(self.standing, self._brief.sweeps, stop), annealer.price
+            self.standing, self._price = annealer.improve(self.standing, self._guidance.sweeps, stop), annealer.price
         else:
             annealer.price[:] = self._price
             annealer.start_from(self.standing)
@@ -70,5 +70,5 @@ class Subproblem:
         annealer = self._annealer(self.own, inherited)
         annealer.start_from(own)
         before = annealer.value()
-        reworked = annealer.improve(own, self._brief.sweeps, stop, [self.standing[len(self.shared) :] | inherited])
+        reworked = annealer.improve(own, self._guidance.sweeps, stop, [self.standing[len(self.shared) :] | inherited])
         return reworked if annealer.feasible and annealer.value() > before else own

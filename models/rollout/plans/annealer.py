@@ -138,17 +138,17 @@ class Annealer:
             self._adjust_prices()
 
     def settle(self) -> None:
-        """Raise fines until the constraints hold, and then let the prices fall so that spare room is used well."""
+        """Raise penalties until the constraints hold, and then let the prices fall so that spare room is used well."""
         self.draft = self.draft._replace(price=self.price.copy(), stiffness=self._stiffness.copy())
-        _, _, price, stiffness, fine = self.draft
+        _, _, price, stiffness, penalty = self.draft
         unit = self.terms.cost_scale[:, None] / self._site_use
         for level in np.geomspace(0.003, 1e3, 40):
             if self.feasible:
                 break
-            fine[:] = level * unit
+            penalty[:] = level * unit
             self._move_sites(self.candidates, 0.0)
         # Postponing can always mend a limit, so limits outrank coverage.
-        fine[:] = unit * [1e14, 1e14, 1e7]
+        penalty[:] = unit * [1e14, 1e14, 1e7]
         for _ in range(12):
             self._move_sites(self.candidates, 0.0)
             price *= 0.8

@@ -42,20 +42,20 @@ class Draft(NamedTuple):
     price: Floats
     stiffness: Floats
     """How fast the price rises with the excess."""
-    fine: Floats
+    penalty: Floats
     """Paid per unit of excess, on top."""
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _charge(price: float, stiffness: float, fine: float, excess: float) -> float:
-    """The augmented Lagrangian of one constraint, plus its fine."""
+def _charge(price: float, stiffness: float, penalty: float, excess: float) -> float:
+    """The augmented Lagrangian of one constraint, plus its penalty."""
     kept = max(excess, -price / stiffness)
-    return kept * (price + 0.5 * stiffness * kept) + fine * max(0.0, excess)
+    return kept * (price + 0.5 * stiffness * kept) + penalty * max(0.0, excess)
 
 
 @njit(cache=True, nogil=True, inline="always")
-def _extra_charge(price: float, stiffness: float, fine: float, excess: float, use: float) -> float:
-    return _charge(price, stiffness, fine, excess + use) - _charge(price, stiffness, fine, excess)
+def _extra_charge(price: float, stiffness: float, penalty: float, excess: float, use: float) -> float:
+    return _charge(price, stiffness, penalty, excess + use) - _charge(price, stiffness, penalty, excess)
 
 
 @njit(cache=True, nogil=True)
@@ -64,7 +64,7 @@ def total_charge(terms: Terms, draft: Draft) -> float:
     for node in range(len(terms.parent)):
         for r in range(3):
             excess = draft.used[node, r] - terms.capacity[node, r]
-            total += _charge(draft.price[node, r], draft.stiffness[node, r], draft.fine[node, r], excess)
+            total += _charge(draft.price[node, r], draft.stiffness[node, r], draft.penalty[node, r], excess)
     return total
 
 
@@ -92,7 +92,7 @@ def _retime(ledger: Ledger, terms: Terms, draft: Draft, site: int, stands: Flags
 def move_sites(ledger: Ledger, terms: Terms, draft: Draft, sites: Ints, noise: Floats, heat: float) -> int:
     """Give each site in turn its best timing by optimal stopping. Return how many changed."""
     parent, capacity = terms.parent, terms.capacity
-    standing, used, price, stiffness, fine = draft
+    standing, used, price, stiffness, penalty = draft
     nodes, changed, draw = len(parent), 0, 0
     stand, wait, stands = np.empty(nodes), np.empty(nodes), np.empty(nodes, np.bool_)
     for site in sites:
@@ -104,14 +104,14 @@ def move_sites(ledger: Ledger, terms: Terms, draft: Draft, sites: Ints, noise: F
             if terms.coverage_layer[node] >= 0:
                 share, r = ledger.margin[terms.coverage_layer[node], site], COVERAGE
                 excess = used[node, r] - capacity[node, r] - (0.0 if standing[node, site] else share)
-                stand[node] += _extra_charge(price[node, r], stiffness[node, r], fine[node, r], excess, share)
+                stand[node] += _extra_charge(price[node, r], stiffness[node, r], penalty[node, r], excess, share)
             built = standing[node, site] and (node == 0 or not standing[parent[node], site])
             build = stand[node] - terms.build_cost[node, site] + heat * terms.cost_scale[node] * noise[draw]
             draw = draw + 1 if draw + 1 < len(noise) else 0
             for r in range(COVERAGE):
                 use = 1.0 if r == LIMIT else terms.budget_use[node, site]
                 excess = used[node, r] - capacity[node, r] - (use if built else 0.0)
-                build -= _extra_charge(price[node, r], stiffness[node, r], fine[node, r], excess, use)
+                build -= _extra_charge(price[node, r], stiffness[node, r], penalty[node, r], excess, use)
             stands[node] = build > wait[node]
             if node:
                 stand[parent[node]] += stand[node]
@@ -157,7 +157,7 @@ def move_blocks(
     Build limits and budgets are priced at the margin, or with `strict` are kept.
     """
     parent, capacity = terms.parent, terms.capacity
-    standing, used, price, stiffness, fine = draft
+    standing, used, price, stiffness, penalty = draft
     nodes, bits = len(parent), blocks.shape[1]
     size, gain, draw = 1 << bits, 0.0, 0
     value, lost, stands = np.empty((nodes, size)), np.empty(size), np.empty(nodes, np.bool_)
@@ -206,7 +206,7 @@ def move_blocks(
                 sum_over_subsets(lost)
                 excess = used[node, r] - capacity[node, r] - lost[absent[node]]
                 for mask in range(size):
-                    table[mask] -= _charge(price[node, r], stiffness[node, r], fine[node, r], excess + lost[mask])
+                    table[mask] -= _charge(price[node, r], stiffness[node, r], penalty[node, r], excess + lost[mask])
             before += table[absent[node]]
         after = best_absent_sets(value, parent, room, chosen)
         affordable = True

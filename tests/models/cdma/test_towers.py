@@ -13,10 +13,10 @@ from models.cdma.towers.channels import repair
 from models.cdma.towers.cuts import InterferenceCuts
 from models.cdma.towers.evaluate import evaluate_plan
 from models.cdma.towers.formulation import build_model
-from models.cdma.towers.incumbent import Incumbent
 from models.cdma.towers.links import Links
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.towers.solve import locate_towers
+from models.cdma.towers.valuation import TowerIncumbent
 from models.cdma.uplink import Uplink
 from models.mip import LinearProgram, Point, SolveOptions, compile_model
 from models.solving import Deadline
@@ -140,7 +140,7 @@ def test_each_strengthening_tightens_the_relaxation_and_keeps_every_plan():
 def test_tail_markets_never_undervalue_a_set_of_towers(tail_chance):
     problem = families.sparse_family(2, towers=5, markets=30, most_demand=12).tower_problem(cv=0.6)
     for built in itertools.islice(allowed_sets(problem), 0, None, 4):
-        incumbent = Incumbent(problem, EXACT)
+        incumbent = TowerIncumbent(problem, EXACT)
         program = master.Master(incumbent, tail_chance=tail_chance)
         relaxation = LinearProgram(program.program)
         relaxation.set_bounds(program.build, built, built)

@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 
 from models import mip
-from models.rollout.bound.branching import Prover
+from models.rollout.bound.branching import BranchAndBound
 from models.rollout.bound.layer import Layer
 from models.rollout.classes import revenue_classes
 from models.rollout.evaluate import evaluate
@@ -56,9 +56,9 @@ def test_bound_holds_after_every_window_and_ends_below_the_lp_relaxation(seed, c
     optimum = evaluate(problem, enumerate_plans(share)).objective
     model = build_model([*presolve(problem, nowhere).values()][-1])
     relaxed = mip.solve(model, mip.SolveOptions(relax=True)).objective
-    prover = Prover(share, nowhere)
+    branching = BranchAndBound(share, nowhere)
     for _ in range(30 if coverage else 10):
-        prover.advance(optimum - 1e-6)
-        assert prover.bound >= optimum - 1e-9
+        branching.advance(optimum - 1e-6)
+        assert branching.bound >= optimum - 1e-9
     assert relaxed > optimum + 1e-3
-    assert prover.bound - optimum < 0.5 * (relaxed - optimum)
+    assert branching.bound - optimum < 0.5 * (relaxed - optimum)

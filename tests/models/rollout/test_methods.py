@@ -7,10 +7,10 @@ import pytest
 
 from models.rollout.evaluate import evaluate
 from models.rollout.extensive import solve_extensive_form
+from models.rollout.incumbent import RolloutIncumbent
 from models.rollout.problem import SiteSets
 from models.rollout.reach import find_reach
 from models.rollout.rounds import run_rounds
-from models.rollout.scoreboard import Scoreboard
 from models.rollout.search import TreePlanner, solve_by_search
 from models.rollout.share import Share
 from models.solving import Deadline
@@ -35,9 +35,9 @@ def cases(features, count):
 def solve_by_rounds(problem, rounds=2):
     """The annealing and the relaxation alone, as they work on problems too large to enumerate."""
     reach, share = find_reach(problem, Deadline()), Share.whole(problem, Deadline())
-    board = Scoreboard.of(problem, reach.fallback, 0.0)
-    run_rounds(share, TreePlanner(share, 0), board, reach.unreachable, rounds)
-    return board.result()
+    incumbent = RolloutIncumbent.of(problem, reach.fallback, 0.0)
+    run_rounds(share, TreePlanner(share, 0), incumbent, reach.unreachable, rounds)
+    return incumbent.result()
 
 
 @pytest.mark.parametrize("features", FEATURES)
@@ -122,7 +122,10 @@ def test_a_passed_deadline_still_gives_a_feasible_plan_and_a_valid_bound():
 
 def test_an_infeasible_start_is_repaired():
     problem = random_problem(2, sites=40, classes=60, parent=[-1, 0, 0, 1, 2])
-    share, board = Share.whole(problem, Deadline()), Scoreboard.of(problem, np.tile(problem.existing, (5, 1)), 0.0)
-    TreePlanner(share, 0).repair(np.ones((5, 40), bool), board, "start")
-    assert board.plan_phase == "start"
-    assert not evaluate(problem, board.standing).violations
+    share, incumbent = (
+        Share.whole(problem, Deadline()),
+        RolloutIncumbent.of(problem, np.tile(problem.existing, (5, 1)), 0.0),
+    )
+    TreePlanner(share, 0).repair(np.ones((5, 40), bool), incumbent, "start")
+    assert incumbent.plan_phase == "start"
+    assert not evaluate(problem, incumbent.plan).violations

@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from models.rollout.extensive import presolve_table
 from models.rollout.formulation import build_model
-from models.rollout.presolve import merge_classes, presolve, presolve_table
+from models.rollout.presolve import merge_classes, presolve
 from models.rollout.reach import find_reach
 from models.solving import Deadline
 from tests.models.rollout.tiny import brute_force, random_problem

@@ -72,7 +72,7 @@ def brute_force(problem):
 
     outcome = np.stack([cash[:, sorted(paths[leaf])].sum(axis=1) for leaf in problem.leaves], axis=1)
     shortfall = (outcome[:, :, None] - outcome[:, None, :]).clip(0) @ problem.probability[problem.leaves]
-    tail = (outcome - shortfall / problem.risk.tail).max(axis=1)
-    value = (1 - problem.risk.weight) * cash @ problem.probability + problem.risk.weight * tail
+    cvar = (outcome - shortfall / problem.risk.tail).max(axis=1)
+    value = (1 - problem.risk.weight) * cash @ problem.probability + problem.risk.weight * cvar
     value[~allowed.all(axis=1)] = -np.inf
     return (float(value.max()), plans[value.argmax()]) if allowed.all(axis=1).any() else (None, None)

@@ -91,10 +91,10 @@ def sets_of(incidence):
 
 
 def objective(values, probability, risk):
-    """The worst tail by Rockafellar and Uryasev's formula."""
+    """The CVaR by Rockafellar and Uryasev's formula."""
     values = np.array(values)
-    tail = max(edge - probability @ np.maximum(edge - values, 0) / risk.tail for edge in values)
-    return (1 - risk.weight) * probability @ values + risk.weight * tail
+    cvar = max(edge - probability @ np.maximum(edge - values, 0) / risk.tail for edge in values)
+    return (1 - risk.weight) * probability @ values + risk.weight * cvar
 
 
 def outcomes(town, tree, node=0, before=NETWORKS[0]):

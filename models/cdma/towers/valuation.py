@@ -1,16 +1,17 @@
-"""Values sets of towers, and keeps the best plan and the best bound of one solve."""
+"""What a set of towers earns, with fractional channels and with whole ones."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from models import incumbent  # A bare `Incumbent` here would hide the released class of that name.
 from models.cdma.allocation.deterministic import solve_deterministic
 from models.cdma.allocation.dual_newton import solve_by_dual_newton
 from models.cdma.allocation.problem import Allocation, AllocationProblem
 from models.cdma.towers.channels import best_whole_channels, repair, round_down_and_fill
 from models.cdma.towers.problem import Plan, TowerProblem
 from models.mip import SolveOptions
-from models.solving import Deadline, Progress, ignore_progress
+from models.solving import Deadline, Tolerance, ignore_progress
 from scenarios.arrays import Flags, Floats
 
 SECONDS_FOR_A_LAST_VALUE = 3.0
@@ -32,34 +33,24 @@ class Valuation:
     """(M,) 0 where there is nothing to allocate."""
 
 
-class Incumbent:
+class TowerIncumbent(incumbent.Incumbent[Plan]):
+    """Finds the channels of the sets of towers that it is shown, and keeps the most profitable."""
+
     def __init__(self, problem: TowerProblem, options: SolveOptions) -> None:
-        self.problem, self.options = problem, options
-        self.plan = Plan(problem.existing, np.zeros(len(problem.uplink.revenue)), -np.inf)
-        self.bound = np.inf
-        self.phase = self.plan_phase = self.bound_phase = "first plan"
-        uplink = problem.uplink
-        self._noise = 1e-9 * float(uplink.revenue @ np.minimum(uplink.demand.mean, uplink.capacity))
+        self.problem, self.options, uplink = problem, options, problem.uplink
+        nothing = Plan(problem.existing, np.zeros(len(uplink.revenue)), -np.inf)
+        super().__init__(nothing, None, maximize=True, target_gap=options.gap, phase="first plan")
+        money = float(uplink.revenue @ np.minimum(uplink.demand.mean, uplink.capacity))
+        self.rounding, self.solver_error = Tolerance(absolute=1e-9 * money), Tolerance(absolute=1e-5 * money)
+        self.on_change = lambda changed: options.progress(changed.progress)
 
     @property
     def finished(self) -> bool:
         return self.suffices(self.bound) or self.options.deadline.passed
 
-    def beats(self, profit: float) -> bool:
-        return profit > self.plan.profit + self._noise
-
-    def refutes(self, bound: float) -> bool:
-        """Say whether the plan is better than this bound by more than a solver's tolerance."""
-        return self.plan.profit > bound + 1e4 * self._noise
-
     def suffices(self, bound: float) -> bool:
         """Say whether the plan is within the gap of this bound."""
-        return bool(np.isfinite(self.plan.profit)) and not self.beats(bound - self.options.gap * abs(self.plan.profit))
-
-    def prove(self, bound: float) -> None:
-        if bound < self.bound:
-            self.bound, self.bound_phase = float(bound), self.phase
-            self._report()
+        return bool(np.isfinite(self.objective)) and not self.beats(bound - self.target_gap * abs(self.objective))
 
     def value(self, built: Flags) -> Valuation:
         """Value an allowed set of towers, and keep its plan if it is the best so far."""
@@ -73,7 +64,9 @@ class Incumbent:
             found = solve_by_dual_newton(subproblem, max(self.options.gap / 1000, 1e-10), deadline)
         if self.beats(found.objective - cost):
             whole = self.problem.whole_channels
-            self._keep(built, subproblem, round_down_and_fill(subproblem, found.channels) if whole else found.channels)
+            self._offer_channels(
+                built, subproblem, round_down_and_fill(subproblem, found.channels) if whole else found.channels
+            )
         return Valuation(
             built,
             found.objective - cost,
@@ -90,7 +83,7 @@ class Incumbent:
         start = round_down_and_fill(subproblem, valuation.channels[subproblem.markets])
         options = self._channel_options(None if exhaustive else MOST_CHANNEL_NODES)
         channels, bound, dropped = best_whole_channels(subproblem, start, cost, options)
-        self._keep(valuation.built, subproblem, channels, dropped)
+        self._offer_channels(valuation.built, subproblem, channels, dropped)
         return min(valuation.bound, float(self.problem.attainable(bound)) - cost)
 
     def settle_to_gap(self, valuation: Valuation) -> float:
@@ -103,7 +96,7 @@ class Incumbent:
         subproblem = self._subproblem(built)
         found = channels[subproblem.markets]
         repaired = repair(subproblem, found, self._channel_options(MOST_CHANNEL_NODES))
-        self._keep(built, subproblem, repaired, int((found - repaired).sum()))
+        self._offer_channels(built, subproblem, repaired, int((found - repaired).sum()))
 
     def _subproblem(self, built: Flags) -> AllocationProblem:
         return AllocationProblem.of(self.problem.uplink.with_towers(built))
@@ -117,13 +110,6 @@ class Incumbent:
         spread[subproblem.markets] = values
         return spread
 
-    def _keep(self, built: Flags, subproblem: AllocationProblem, channels: Floats, dropped: int = 0) -> None:
+    def _offer_channels(self, built: Flags, subproblem: AllocationProblem, channels: Floats, dropped: int = 0) -> None:
         profit = subproblem.expected_revenue(channels) - float(self.problem.cost @ built)
-        if self.beats(profit):
-            self.plan = Plan(built, self._by_market(subproblem, channels), profit, dropped)
-            self.plan_phase = self.phase
-            self._report()
-
-    def _report(self) -> None:
-        profit, bound = self.plan.profit, max(self.bound, self.plan.profit)
-        self.options.progress(Progress(self.phase, *(float(x) if np.isfinite(x) else None for x in (profit, bound))))
+        self.offer(Plan(built, self._by_market(subproblem, channels), profit, dropped), profit)
