@@ -11,8 +11,9 @@ import numpy as np
 
 from models.rollout.classes import revenue_classes
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from pipeline.kinds.rollout.instance import load_instance
+from scenarios.arrays import Flags
 
 
 def greedy_plan(problem: RolloutProblem) -> Flags:

@@ -15,7 +15,19 @@ import psutil
 
 from models.solving import Deadline
 from pipeline.mpi.command import launcher_command, launcher_environment
-from pipeline.mpi.mailbox import FORMAT_VERSION, HEARTBEAT_SECONDS, Mailbox, Tail, append, to_json
+from pipeline.mpi.mailbox import (
+    FORMAT_VERSION,
+    HEARTBEAT_SECONDS,
+    Failed,
+    Job,
+    Mailbox,
+    Orders,
+    Report,
+    Started,
+    Tail,
+    append,
+    to_json,
+)
 from pipeline.mpi.processes import guarded, last_lines
 from pipeline.mpi.settings import LauncherSettings
 from scenarios.errors import InfeasibleError, InputError, SolveError
@@ -86,9 +98,9 @@ def launch(
     # Logs are kept, since they may tell why an earlier try failed.
     for path in (mailbox.orders, *map(mailbox.messages, range(ranks))):
         path.write_bytes(b"")
-    description = {"entry": entry, "job": job, "ranks": ranks, "silence_limit": settings.silence_limit}
-    mailbox.job.write_text(to_json({"format_version": FORMAT_VERSION} | description), encoding="ascii")
-
+    limit = settings.silence_limit
+    description = Job(format_version=FORMAT_VERSION, entry=entry, job=dict(job), ranks=ranks, silence_limit=limit)
+    mailbox.job.write_text(to_json(description), encoding="ascii")
     watch = _Watch(mailbox, ranks, deadline, settings, on_message)
     watch.send_orders()
     with guarded(command, mailbox.folder, mailbox.launcher_log, launcher_environment(settings)) as launcher:
@@ -124,7 +136,7 @@ class _Watch:
     def send_orders(self) -> None:
         (sent, was_stopping), stopping = self._last_orders, self._stopping
         if time.monotonic() - sent >= HEARTBEAT_SECONDS or stopping != was_stopping:
-            append(self._mailbox.orders, {"remaining": self._deadline.remaining, "stop": stopping})
+            append(self._mailbox.orders, Orders(remaining=self._deadline.remaining, stop=stopping))
             self._last_orders = (time.monotonic(), stopping)
 
     def until_done(self, exit_status: Callable[[], int | None], grace: float) -> None:
@@ -152,28 +164,29 @@ class _Watch:
     def _receive(self) -> None:
         errors = []
         for state in self.states:
-            for line in state.inbox.new_lines():
-                state.heard, state.peak_memory_mb = time.monotonic(), line["peak_memory_mb"]
-                kind, body = line["kind"], line["body"]
+            for line in map(Report.model_validate, state.inbox.new_lines()):
+                state.heard, state.peak_memory_mb = time.monotonic(), line.peak_memory_mb
+                kind, body = line.kind, line.body
                 if kind == "message" and self._on_message and self._on_message(state.index, body) is True:
                     self._enough = True
                 elif kind == "started":
-                    state.host, state.process = body["host"], _own_descendant(body["host"], body["pid"])
+                    started = Started.model_validate(body)
+                    state.host, state.process = started.host, _own_descendant(started.host, started.pid)
                 elif kind == "result":
                     state.finished, state.result = True, body
                 elif kind == "error":
-                    errors.append(self._error(state, body))
+                    errors.append(self._error(state, Failed.model_validate(body)))
         if errors:
             time.sleep(0.2)  # lets the rank write its traceback
             raise errors[0]
 
-    def _error(self, state: _RankState, body: Mapping[str, Any]) -> Exception:
-        if "exit_status" in body:
-            return ERRORS[body["exit_status"]](*body["lines"])
+    def _error(self, state: _RankState, failure: Failed) -> Exception:
+        if failure.exit_status:
+            return ERRORS[failure.exit_status](*failure.lines)
         log = self._mailbox.log(state.index)
-        if body["errno"] in (errno.ENOSPC, errno.EDQUOT):
-            return OSError(body["errno"], os.strerror(body["errno"]))
-        return RankFailure(f"Rank {state.index} failed with {body['lines'][0]}. See {log}.")
+        if failure.errno in (errno.ENOSPC, errno.EDQUOT):
+            return OSError(failure.errno, os.strerror(failure.errno))
+        return RankFailure(f"Rank {state.index} failed with {failure.lines[0]}. See {log}.")
 
     def _check_signs_of_life(self, now: float) -> None:
         for state in self.unfinished:

@@ -1,12 +1,52 @@
 """The files through which the parent and the ranks talk. Files need no port, and hosts share the folder anyway."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
+
+from pipeline.exports.json_files import plain
+from pipeline.exports.records import Record
 
 FORMAT_VERSION = 1
 HEARTBEAT_SECONDS = 0.5
+ReportKind = Literal["started", "heartbeat", "message", "result", "error"]
+
+
+class Job(Record):
+    format_version: int
+    entry: str
+    """`module:function`"""
+    job: dict[str, Any]
+    ranks: int
+    silence_limit: float
+
+
+class Orders(Record):
+    remaining: float
+    """Seconds until the deadline."""
+    stop: bool
+
+
+class Report(Record):
+    """One line from a rank."""
+
+    kind: ReportKind
+    body: Any
+    peak_memory_mb: float
+
+
+class Started(Record):
+    host: str
+    pid: int
+
+
+class Failed(Record):
+    lines: list[str]
+    exit_status: int | None = None
+    """Of one of our own errors."""
+    errno: int | None = None
 
 
 @dataclass(frozen=True)
@@ -34,7 +74,14 @@ class Mailbox:
 
 
 def to_json(data: Any) -> str:
-    return json.dumps(data, default=lambda value: str(value) if isinstance(value, Path) else value.tolist())
+    """Unlike a stored file, a message may hold infinities."""
+
+    def simpler(value: Any) -> Any:
+        return (
+            dict(value) if isinstance(value, Mapping) else value.tolist() if hasattr(value, "tolist") else plain(value)
+        )
+
+    return json.dumps(data, default=simpler)
 
 
 def append(path: Path, data: Any) -> None:

@@ -5,9 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from models.rollout.hedging.planner import Weights
-from models.rollout.scoreboard import Scoreboard
+from models.incumbent import Incumbent
+from models.multistage.hedging import Weights
 from pipeline.runs.arrays import Arrays, load_arrays, save_arrays
+from scenarios.arrays import Flags
 from scenarios.errors import InputError
 
 FORMAT_VERSION = 1
@@ -32,10 +33,11 @@ class Checkpoint:
             raise InputError(f"{path} belongs to another problem, or to a newer Foresite. Delete it to start afresh.")
         return arrays
 
-    def save_board(self, board: Scoreboard) -> None:
-        values = {"objective": board.objective, "bound": board.bound}
-        phases = {"plan_phase": board.plan_phase, "bound_phase": board.bound_phase}
-        self._save("plan.npz", {"standing": board.standing} | {k: np.array(v) for k, v in (values | phases).items()})
+    def save_incumbent(self, incumbent: Incumbent[Flags]) -> None:
+        figures = {name: getattr(incumbent, name) for name in ("objective", "bound", "plan_phase", "bound_phase")}
+        self._save(
+            "plan.npz", {"standing": incumbent.plan} | {name: np.array(value) for name, value in figures.items()}
+        )
 
     def load_plan(self) -> Arrays | None:
         return self._load("plan.npz")

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from models.rollout.problem import Flags, Floats, Ints
 from pipeline.exports.files import whole_file
 from pipeline.readers.city_types import Population
+from scenarios.arrays import Flags, Floats, Ints
 
 FORMAT_VERSION = 1
 MOST_CELLS_ACROSS = 200

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from models.rollout.problem import Floats, Ints
 from pipeline.exports.tables import read_csv
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 

@@ -14,12 +14,15 @@ class HedgingIteration(Record):
     seconds: float = Field(description="Its wall time.")
 
 
-class HedgingSummary(Record):
+class HedgingTotals(Record):
     iterations: int = Field(description="Iterations over all rounds.")
     rounds: int = Field(default=0, description="Rounds, each from a new start.")
     objective: float | None = Field(description="The best repaired consensus of hedging's own iterations.")
     disputed_sites: int = Field(default=0, description="Sites on which the bundles disagreed in the last iteration.")
     pinned_sites: int = Field(default=0, description="Sites that were fixed then, after a long dispute.")
+
+
+class HedgingSummary(HedgingTotals):
     history: list[HedgingIteration] = Field(default=[], description="Every iteration.")
     ranks: int = Field(description="MPI ranks that had work.")
     bundles: int = Field(description="Bundles of scenarios, each a subproblem.")

@@ -7,7 +7,6 @@ import pandas as pd
 
 from models.radio.terms import YEAR_TOLERANCE
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import Flags, Floats
 from models.rollout.result import RolloutResult
 from pipeline.exports.wording import money
 from pipeline.kinds.rollout.preparation import Preparation
@@ -17,6 +16,7 @@ from pipeline.multistage.summary import ReplanSummary
 from pipeline.readers.problems import counted, listed
 from pipeline.runs.kind import StepOutput
 from pipeline.runs.record import describe_run, differences
+from scenarios.arrays import Flags, Floats
 from scenarios.tree import ScenarioTree
 
 NOT_ABOUT_THE_PROBLEM = ("solve.", "analysis.", "horizon.", "node_yield.", "backhaul", "traffic.history.mb_per_unit")

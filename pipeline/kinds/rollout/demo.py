@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from models.rollout.problem import Floats
 from pipeline.exports.files import whole_file
 from pipeline.exports.tables import write_csv
+from scenarios.arrays import Floats
 
 CRS = "EPSG:32632"
 WEST_M, NORTH_M = 560_000.0, 5_770_000.0

@@ -36,9 +36,10 @@ def describe(study: PreparedStudy) -> list[str]:
 
 
 def run(study: PreparedStudy, context: RunContext) -> Outcome:
-    from models.rollout.presolve import presolve_table
+    from models.rollout.extensive import presolve_table
     from pipeline.kinds.rollout import plan_tables
-    from pipeline.kinds.rollout.outcome import plan_outcome, with_analysis
+    from pipeline.kinds.rollout.analysis import with_analysis
+    from pipeline.kinds.rollout.outcome import plan_outcome
     from pipeline.kinds.rollout.solve import store_and_solve
     from pipeline.runs.kind import extended
 
@@ -69,7 +70,7 @@ def verify(study: PreparedStudy, folder: Path) -> Verification:
 
 
 def _problem(study: PreparedStudy) -> "RolloutProblem":
-    from models.rollout.problem import Risk
+    from models.multistage.risk import Risk
     from pipeline.kinds.rollout.instance import load_instance
 
     problem = load_instance(study.instance)

@@ -4,7 +4,6 @@ import numpy as np
 
 from models.radio.loads import site_residents
 from models.rollout.evaluate import Evaluation
-from models.rollout.problem import Flags
 from pipeline.kinds.rollout.inputs import read_inputs
 from pipeline.kinds.rollout.instance import INSTANCE, load_instance
 from pipeline.kinds.rollout.preparation import Preparation
@@ -13,6 +12,7 @@ from pipeline.multistage.backhaul.network import PlannedRollout
 from pipeline.multistage.kind import NodeNetwork
 from pipeline.multistage.node_yield.network import PlannedNetwork
 from pipeline.multistage.replanning.earlier import EarlierRun
+from scenarios.arrays import Flags
 
 CDMA_CARRIER_MHZ = 3.84
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from models.radio.network import RadioNetwork
 from models.radio.terms import Business, StageTerms, stage_terms
-from models.rollout.problem import Flags, Floats
 from pipeline.exports.wording import money
 from pipeline.kinds.rollout.radio import (
     RadioInputs,
@@ -30,6 +29,7 @@ from pipeline.readers.sites import SITE_ID_SPELLINGS
 from pipeline.readers.table import read_table
 from pipeline.study.limits import check_count
 from pipeline.traffic.step import Scenarios, make_scenarios
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 Number = TypeVar("Number", int, float)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from models.rollout.problem import Risk, RolloutProblem, SiteSets
+from models.multistage.risk import Risk
+from models.rollout.problem import RolloutProblem, SiteSets
 from pipeline.runs.arrays import Arrays, load_arrays, save_arrays
 from pipeline.study.limits import MAX_NODES, MAX_SITES
 from scenarios.errors import InputError

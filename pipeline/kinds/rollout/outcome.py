@@ -1,11 +1,10 @@
 """The lines and figures that close a roll-out's solve."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from models.rollout.evaluate import tail_mean
+from models.multistage.risk import cvar
 from models.rollout.problem import RolloutProblem
 from models.rollout.result import RolloutResult
 from models.solving import relative_gap
@@ -13,11 +12,7 @@ from pipeline.exports.wording import money
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
 from pipeline.kinds.rollout.summary import PlanFigures
 from pipeline.readers.problems import counted, listed
-from pipeline.runs.kind import Outcome, RunContext, extended, status_of
-
-if TYPE_CHECKING:
-    from pipeline.kinds.rollout.from_instance import PreparedStudy
-    from pipeline.kinds.rollout.study import RolloutStudy
+from pipeline.runs.kind import Outcome, status_of
 
 
 def plan_outcome(
@@ -39,7 +34,7 @@ def plan_outcome(
         worst_value=values.min(),
         best_value=values.max(),
         tail=problem.risk.tail,
-        tail_value=tail_mean(values, probability, problem.risk.tail),
+        tail_value=cvar(values, probability, problem.risk.tail),
         risk_weight=problem.risk.weight,
         loss_probability=probability[values < 0].sum(),
         fewest_sites=at_end.min(),
@@ -77,21 +72,3 @@ def plan_outcome(
 
 def _span(low: str, high: str) -> str:
     return low if low == high else f"{low} to {high}"
-
-
-def with_analysis(
-    outcome: Outcome,
-    problem: RolloutProblem,
-    result: RolloutResult,
-    study: "RolloutStudy | PreparedStudy",
-    context: RunContext,
-    **traffic: Any,
-) -> Outcome:
-    """Run the analysis if the study asks for it. `traffic` is the scenarios and the market, where they are known."""
-    if not study.analysis.enabled or context.stop.is_set():
-        return outcome
-    from pipeline.multistage.analysis.step import analyse_rollout
-
-    keys = {"seed": study.solve.seed, "solve_time_limit": study.solve.time_limit, **traffic}
-    found = context.step("analysis", analyse_rollout, problem, result, study.analysis, context, **keys)
-    return extended(outcome, {"analysis": found.summary}, found.tables, found.headline)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from models.radio.loads import CellLoads, cell_loads
-from models.rollout.problem import Floats
 from models.rollout.result import RolloutResult
 from pipeline.exports.maps import write_geojson, write_kml
 from pipeline.exports.workbook import write_xlsx
@@ -19,6 +18,7 @@ from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.kinds.rollout.summary import InputCounts, RadioFigures
 from pipeline.multistage.coarse_map import CoarseMap
 from pipeline.multistage.stored_plan import summed_from_root
+from scenarios.arrays import Floats
 
 WORKBOOK_ROWS = 1_048_575
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from pipeline.exports.tables import read_csv
 from pipeline.kinds.rollout.instance import INSTANCE, fingerprint, load_instance
 from pipeline.kinds.rollout.plan_tables import node_table
@@ -15,6 +15,7 @@ from pipeline.multistage.checkpoint import Checkpoint
 from pipeline.multistage.stored_plan import read_plan, summed_from_root
 from pipeline.runs.kind import Verification
 from pipeline.runs.stored import MONEY_FLOOR, agrees, beaten_bound, differing
+from scenarios.arrays import Flags
 from scenarios.errors import InputError
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from models.rollout.evaluate import Evaluation
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.problem import RolloutProblem
 from pipeline.multistage.stored_plan import summed_from_root
+from scenarios.arrays import Flags
 
 
 def plan_table(problem: RolloutProblem, standing: Flags, site_id: Sequence[str]) -> pd.DataFrame:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from models.rollout.incumbent import RolloutIncumbent
 from models.rollout.problem import RolloutProblem, SiteSets
 from models.rollout.rounds import run_rounds
-from models.rollout.scoreboard import Scoreboard
 from models.rollout.search import TreePlanner
 from models.rollout.share import Share
 from models.solving import Deadline
@@ -28,8 +28,8 @@ def precompile() -> None:
         coverage_mandatory=np.zeros(1, bool),
         existing=np.zeros(3, bool),
     )
-    share, board = Share.whole(problem, Deadline()), Scoreboard.of(problem, np.zeros((1, 3), bool), 0.0)
-    run_rounds(share, TreePlanner(share, 0), board, np.zeros(1, bool), most_rounds=2)
+    share, incumbent = Share.whole(problem, Deadline()), RolloutIncumbent.of(problem, np.zeros((1, 3), bool), 0.0)
+    run_rounds(share, TreePlanner(share, 0), incumbent, np.zeros(1, bool), most_rounds=2)
 
 
 if __name__ == "__main__":

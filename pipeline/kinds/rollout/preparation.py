@@ -3,8 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 
+from models.multistage.risk import Risk
 from models.radio.market import Market
-from models.rollout.problem import COVERAGE_TOLERANCE, Risk, RolloutProblem
+from models.rollout.problem import COVERAGE_TOLERANCE, RolloutProblem
 from pipeline.kinds.rollout.inputs import RolloutInputs, read_inputs
 from pipeline.kinds.rollout.radio import predict_areas
 from pipeline.kinds.rollout.study import RolloutStudy

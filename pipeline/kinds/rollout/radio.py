@@ -11,9 +11,9 @@ from models.radio.network import Cells, RadioNetwork
 from models.radio.profiles import PROFILES, CellProfile
 from models.radio.propagation import Propagation
 from models.radio.shadowing import Shadowing
-from models.rollout.problem import Floats, Ints
 from pipeline.kinds.rollout.radio_settings import RadioSettings
 from pipeline.readers.city_types import AntennaPattern, City, Population, Sectors
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 OTHER_BAND = 0.25

@@ -1,35 +1,34 @@
-"""One entry for the three methods."""
+"""Solving a roll-out in a run, by any of its three methods."""
 
-import shutil
-import time
-from collections.abc import Mapping
-from dataclasses import asdict, replace
-from pathlib import Path
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from models.multistage.bundles import choose_bundling
 from models.rollout.exact import is_enumerable
 from models.rollout.extensive import finish_by_solver, is_small
-from models.rollout.hedging.bundles import choose_bundling
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.incumbent import RolloutIncumbent
+from models.rollout.problem import RolloutProblem
 from models.rollout.reach import find_reach
 from models.rollout.result import RolloutResult
-from models.rollout.scoreboard import Scoreboard
 from models.rollout.search import polish, search
 from models.rollout.share import Share
-from models.solving import Deadline, Progress
+from models.solving import Deadline
+from pipeline.kinds.rollout import worker
 from pipeline.kinds.rollout.instance import INSTANCE, fingerprint, problem_arrays, save_instance
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
-from pipeline.mpi.launch import LaunchReport, launch
+from pipeline.kinds.rollout.worker import ExtensiveJob, HedgingJob, RolloutJob
+from pipeline.mpi.launch import LaunchReport
 from pipeline.mpi.settings import LauncherSettings
 from pipeline.multistage.checkpoint import Checkpoint
-from pipeline.runs.arrays import Arrays, save_arrays
+from pipeline.multistage.hedging.exchange import BoundProved, Coordinator, PlanFound
+from pipeline.multistage.summary import HedgingSummary
+from pipeline.runs.arrays import Arrays
 from pipeline.runs.kind import RunContext
+from scenarios.arrays import Flags
 
 _POLISH_SHARE = 0.2
-_CHECKING_SHARE = 0.03
-"""Of the time, for checking the ranks' plans while they run: each check takes a core from one of them."""
 
 
 def solve_rollout(
@@ -38,10 +37,10 @@ def solve_rollout(
     """Return a checked plan and a proved bound. `start` is any N x S array of standing sites."""
     solve = _Solve(problem, settings, context, start)
     details = {"ph": solve.hedge, "search": solve.search, "ef": solve.extensive}[settings.method]()
-    if solve.board.plan_phase == "fallback" and not solve.board.closed and solve.deadline.passed:
+    if solve.incumbent.plan_phase == "fallback" and not solve.incumbent.closed and solve.deadline.passed:
         remedy = "Use the method ph or search" if settings.method == "ef" else "Raise the time limit"
         context.warn(f"The solve ended before it found a plan better than building as little as allowed. {remedy}.")
-    return solve.board.result(details)
+    return solve.incumbent.result(details)
 
 
 class _Solve:
@@ -54,26 +53,24 @@ class _Solve:
         self.checkpoint = Checkpoint(context.folder.resolve() / "checkpoint", fingerprint(problem))
         saved = self.checkpoint.load_plan() if context.resume else None
         self.start = None if start is None else problem.standing(start)
-        self.board = Scoreboard.of(problem, self.reach.fallback, settings.gap)
+        self.incumbent = RolloutIncumbent.of(problem, self.reach.fallback, settings.gap)
         if self.start is not None:
-            self.board.offer_plan(self.start, "start")
+            self.incumbent.offer_plan(self.start, "start")
         if saved:
-            self.board.offer_plan(saved["standing"], str(saved["plan_phase"]))
-            self.board.offer_bound(float(saved["bound"]), str(saved["bound_phase"]))
-            self.start = self.start if self.board.plan_phase == "fallback" else self.board.standing
-        self.board.on_change = self._record
-        self._record(self.board)
-        self.hedging: dict[str, Any] = {"iterations": 0, "objective": None}
-        self._unchecked: Mapping[str, Any] | None = None
-        self._next_check = 0.0
+            self.incumbent.offer_plan(saved["standing"], str(saved["plan_phase"]))
+            self.incumbent.offer_bound(float(saved["bound"]), str(saved["bound_phase"]))
+            self.start = self.start if self.incumbent.plan_phase == "fallback" else self.incumbent.plan
+        self.incumbent.on_change = self._record
+        self._record(self.incumbent)
+        self.coordinator = Coordinator(self.incumbent, self._offer_plan, context.progress)
 
-    def _record(self, board: Scoreboard) -> None:
-        self.checkpoint.save_board(board)
-        self.context.progress(board.progress)
+    def _record(self, incumbent: RolloutIncumbent) -> None:
+        self.checkpoint.save_incumbent(incumbent)
+        self.context.progress(incumbent.progress)
 
     def search(self) -> dict[str, Any]:
         share = Share.whole(self.problem, self.deadline, self.settings.threads)
-        search(share, self.board, self.reach.unreachable, self.settings.seed, self.start)
+        search(share, self.incumbent, self.reach.unreachable, self.settings.seed, self.start)
         return {}
 
     def extensive(self) -> dict[str, Any]:
@@ -83,7 +80,7 @@ class _Solve:
         mps = self.context.folder.resolve() / "model.mps" if self.settings.write_mps else None
         # Building and presolving a large model ignore every deadline, so they run in a process that can be ended.
         held = [np.ones(self.problem.node_count, bool)]
-        self._launch("extensive", {"mps": mps}, held, self.deadline, LauncherSettings())
+        self._launch("extensive", ExtensiveJob(mps=mps, **self._job()), held, self.deadline, LauncherSettings())
         if mps and not mps.exists():
             self.context.warn("The time ran out before model.mps was written. Raise the time limit.")
         return {"solver": self.settings.solver}
@@ -92,7 +89,9 @@ class _Solve:
         problem, settings = self.problem, self.settings
         bundling = choose_bundling(problem, settings.ranks, settings.bundle_stage)
         small = is_small(problem) and not is_enumerable(problem)
-        job = {"bundling": asdict(bundling), "small": small, "resume": self.context.resume}
+        job = HedgingJob(
+            bundling=bundling, checkpoint=self.checkpoint, resume=self.context.resume, small=small, **self._job()
+        )
         held = [bundling.held(problem, rank) for rank in range(bundling.ranks)]
         deadline = self.deadline.share(1 - _POLISH_SHARE * settings.polish)
         report = self._launch("hedge", job, held, deadline, settings.launcher)
@@ -100,63 +99,44 @@ class _Solve:
             self.context.warn(
                 f"The ranks were ended in mid-step; the best plan is kept. See ranks/{report.logs[0].name}."
             )
-        if small and not self.board.closed:
-            finish_by_solver(problem, self.board, self.deadline)
+        if small and not self.incumbent.closed:
+            finish_by_solver(problem, self.incumbent, self.deadline)
         if settings.polish:
-            polish(Share.whole(problem, self.deadline, settings.threads), self.board, settings.seed)
-        layout = {"ranks": bundling.ranks, "bundles": sum(map(len, bundling.dealt)), "bundle_stage": bundling.stage}
-        machines = {"hosts": report.hosts, "peak_memory_mb": report.peak_memory_mb}
-        return {"ph": self.hedging | layout | {"nodes_per_rank": [int(nodes.sum()) for nodes in held]} | machines}
+            polish(Share.whole(problem, self.deadline, settings.threads), self.incumbent, settings.seed)
+        summary = HedgingSummary(
+            **self.coordinator.totals,
+            history=self.coordinator.history,
+            ranks=bundling.ranks,
+            bundles=sum(map(len, bundling.dealt)),
+            bundle_stage=bundling.stage,
+            nodes_per_rank=[int(nodes.sum()) for nodes in held],
+            hosts=report.hosts,
+            peak_memory_mb=report.peak_memory_mb,
+        )
+        return {"ph": summary}
+
+    def _job(self) -> dict[str, Any]:
+        proved = BoundProved(bound=self.incumbent.bound, phase=self.incumbent.bound_phase)
+        return {"settings": self.settings, "plan_phase": self.incumbent.plan_phase, "proved": proved}
 
     def _launch(
-        self, entry: str, job: dict[str, Any], held: list[Flags], deadline: Deadline, launcher: LauncherSettings
+        self, entry: str, job: RolloutJob, held: list[Flags], deadline: Deadline, launcher: LauncherSettings
     ) -> LaunchReport:
-        folder = self.context.folder.resolve() / "ranks"
-        parts: Path = folder / "parts"
-        job = job | {
-            "parts": parts,
-            "settings": self.settings.model_dump(mode="json", exclude={"launcher"}),
-            "checkpoint": asdict(self.checkpoint),
-            "bound": [self.board.bound, self.board.bound_phase],
-            "plan_phase": self.board.plan_phase,
-        }
-        try:
-            for rank, nodes in enumerate(held):
-                save_arrays(self._part(nodes), parts / f"{rank}.npz", compress=False)
-            entry = f"pipeline.kinds.rollout.worker:{entry}"
-            return launch(entry, job, folder, len(held), deadline, launcher, self._receive)
-        finally:
-            shutil.rmtree(parts, ignore_errors=True)
-            self._check_newest_plan()
+        folder, parts = self.context.folder.resolve() / "ranks", map(self._part, held)
+        return self.coordinator.launch(f"{worker.__name__}:{entry}", job, parts, folder, deadline, launcher)
 
     def _part(self, held: Flags) -> Arrays:
         problem, rows = self.problem, np.flatnonzero(held[self.problem.revenue_node])
         if not held.all():
             sets, nodes = problem.revenue_sets.take(rows), problem.revenue_node[rows]
             problem = replace(problem, revenue=problem.revenue[rows], revenue_node=nodes, revenue_sets=sets)
-        extras = {"held": held, "unreachable": self.reach.unreachable, "best": self.board.standing}
+        extras = {"held": held, "unreachable": self.reach.unreachable, "best": self.incumbent.plan}
         return problem_arrays(problem) | extras | ({} if self.start is None else {"start": self.start})
 
-    def _check_newest_plan(self) -> None:
-        message, self._unchecked, began = self._unchecked, None, time.monotonic()
-        if message:
-            built = np.zeros(self.problem.capex.size, bool)
-            built[message["built"]] = True
-            self.board.offer_plan(self.problem.standing(built.reshape(self.problem.capex.shape)), message["phase"])
-            self._next_check = began + (time.monotonic() - began) / _CHECKING_SHARE
-
-    def _receive(self, rank: int, message: Mapping[str, Any]) -> None:
-        if "built" in message:
-            self._unchecked = message
-        if time.monotonic() >= self._next_check or "bound" in message:
-            self._check_newest_plan()
-        if "bound" in message:
-            self.board.offer_bound(message["bound"], message["phase"])
-        elif "iteration" in message:
-            history = [*self.hedging.get("history", []), message["iteration"]]
-            self.hedging = message["record"] | {"history": history}
-            phase = f"hedging iteration {self.hedging['iterations']}"
-            self.context.progress(Progress(phase, self.board.objective, self.board.bound))
+    def _offer_plan(self, found: PlanFound) -> None:
+        built = np.zeros(self.problem.capex.shape, bool)
+        built.flat[found.decisions] = True
+        self.incumbent.offer_plan(self.problem.standing(built), found.phase)
 
 
 def store_and_solve(

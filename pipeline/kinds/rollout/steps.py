@@ -2,10 +2,11 @@
 
 from functools import partial
 
-from models.rollout.presolve import presolve_table
+from models.rollout.extensive import presolve_table
 from models.rollout.result import RolloutResult
+from pipeline.kinds.rollout.analysis import with_analysis
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
-from pipeline.kinds.rollout.outcome import plan_outcome, with_analysis
+from pipeline.kinds.rollout.outcome import plan_outcome
 from pipeline.kinds.rollout.outputs import write_outputs
 from pipeline.kinds.rollout.preparation import Preparation, prepare
 from pipeline.kinds.rollout.solve import store_and_solve

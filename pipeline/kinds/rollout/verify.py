@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from models.multistage.risk import cvar
 from models.radio.recount import recount_residents
-from models.rollout.evaluate import evaluate, tail_mean
-from models.rollout.problem import COVERAGE_TOLERANCE, Flags, Floats
+from models.rollout.evaluate import evaluate
+from models.rollout.problem import COVERAGE_TOLERANCE
 from pipeline.kinds.rollout.handover import planned_network, planned_rollout
 from pipeline.kinds.rollout.instance import INSTANCE, load_instance
 from pipeline.kinds.rollout.plan_checks import check_plan, differences
@@ -22,6 +23,7 @@ from pipeline.runs.context import DirectContext
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import MONEY_FLOOR, agrees
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 
@@ -76,5 +78,5 @@ def _pixel_value(study: RolloutStudy, prepared: Preparation, standing: Flags) ->
     cost = (new @ inputs.capex + standing @ inputs.opex * tree.duration) * terms.cost_index[stage]
     cash: Floats = (gigabytes * terms.price_per_gb[stage] - cost) / (1 + study.economics.interest) ** tree.year
     values, probability = cash[tree.scenario_nodes].sum(axis=1), tree.probability[tree.leaves]
-    worst = tail_mean(values, probability, study.risk.tail)
+    worst = cvar(values, probability, study.risk.tail)
     return float((1 - study.risk.weight) * probability @ values + study.risk.weight * worst)

@@ -1,82 +1,82 @@
-"""What runs on the ranks."""
+"""What runs on a roll-out's ranks."""
 
 import time
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
+from models.multistage.bundles import Bundling
 from models.rollout.exact import is_enumerable
 from models.rollout.extensive import finish_by_solver, layout_for
-from models.rollout.hedging.bundles import Bundling
 from models.rollout.hedging.planner import HedgingOptions, HedgingPlanner, HedgingRecord
-from models.rollout.problem import Flags, RolloutProblem
+from models.rollout.incumbent import RolloutIncumbent
 from models.rollout.rounds import finish_exactly, run_rounds
-from models.rollout.scoreboard import Scoreboard
 from models.rollout.share import Share
+from pipeline.exports.records import Record
 from pipeline.kinds.rollout.instance import problem_from
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
-from pipeline.mpi.rank import Rank
+from pipeline.mpi.rank import MpiTeam, Rank
 from pipeline.multistage.checkpoint import Checkpoint
-from pipeline.runs.arrays import Arrays, load_arrays
+from pipeline.multistage.hedging.exchange import BoundProved, IterationEnded, own_part, report_to_parent
+from pipeline.multistage.summary import HedgingIteration, HedgingTotals
+from scenarios.arrays import Flags
 
 
-def _open_part(rank: Rank) -> tuple[RolloutProblem, Arrays, RolloutSolveSettings]:
-    arrays = load_arrays(Path(rank.job["parts"]) / f"{rank.index}.npz")
-    return problem_from(arrays), arrays, RolloutSolveSettings(**rank.job["settings"])
+class RolloutJob(Record):
+    settings: RolloutSolveSettings
+    plan_phase: str
+    proved: BoundProved
 
 
-def _open_board(rank: Rank, share: Share, best: Flags, gap: float) -> Scoreboard:
-    """Return a board that goes on from the parent's, and whose news the first rank passes back."""
-    board = Scoreboard(share.evaluate, best, rank.job["bound"][0], gap)
-    board.plan_phase, board.bound_phase = rank.job["plan_phase"], rank.job["bound"][1]
-    if rank.index == 0:
-        board.on_change = _reporter(rank, share.problem, board)
-    return board
+class ExtensiveJob(RolloutJob):
+    mps: Path | None
 
 
-def _reporter(rank: Rank, problem: RolloutProblem, board: Scoreboard) -> Callable[[Scoreboard], None]:
-    told = [board.objective, board.bound]
+class HedgingJob(RolloutJob):
+    bundling: Bundling
+    checkpoint: Checkpoint
+    resume: bool
+    small: bool
+    """Whether the parent goes on with a MIP solver after one round."""
 
-    def report(board: Scoreboard) -> None:
-        if board.objective != told[0]:
-            rank.send({"built": np.flatnonzero(problem.built(board.standing)), "phase": board.plan_phase})
-        if board.bound != told[1]:
-            rank.send({"bound": board.bound, "phase": board.bound_phase})
-        told[:] = board.objective, board.bound
 
-    return report
+def _continued(rank: Rank, job: RolloutJob, share: Share, best: Flags) -> RolloutIncumbent:
+    """Return an incumbent that goes on from the parent's."""
+    incumbent = RolloutIncumbent(share.evaluate, best, job.proved.bound, job.settings.gap)
+    incumbent.plan_phase, incumbent.bound_phase = job.plan_phase, job.proved.phase
+    report_to_parent(rank, incumbent, lambda standing: np.flatnonzero(share.problem.built(standing)))
+    return incumbent
 
 
 def extensive(rank: Rank) -> None:
-    problem, arrays, settings = _open_part(rank)
-    board = _open_board(rank, Share.whole(problem, rank.deadline), arrays["best"], settings.gap)
-    layout = layout_for(problem, arrays["unreachable"], settings.presolve)
-    mps = Path(rank.job["mps"]) if rank.job["mps"] else None
-    options = {"solver": settings.solver, "seed": settings.seed, "mps": mps}
-    finish_by_solver(problem, board, rank.deadline, settings.gap, layout, **options)
+    job, part = ExtensiveJob.model_validate(rank.job), own_part(rank)
+    problem, settings = problem_from(part), job.settings
+    incumbent = _continued(rank, job, Share.whole(problem, rank.deadline), part["best"])
+    layout = layout_for(problem, part["unreachable"], settings.presolve)
+    options = {"solver": settings.solver, "seed": settings.seed, "mps": job.mps}
+    finish_by_solver(problem, incumbent, rank.deadline, settings.gap, layout, **options)
 
 
 def hedge(rank: Rank) -> None:
-    from pipeline.multistage.hedging.hedger import MpiTeam, SppyHedger
+    from pipeline.multistage.hedging.hedger import SppyHedger
 
-    problem, arrays, settings = _open_part(rank)
-    bundling, team = Bundling(**rank.job["bundling"]), MpiTeam(rank.comm)
-    share = Share(problem, arrays["held"], np.array(bundling.owner) == rank.index, rank.deadline, team)
-    board = _open_board(rank, share, arrays["best"], settings.gap)
-    checkpoint = Checkpoint(Path(rank.job["checkpoint"]["folder"]), rank.job["checkpoint"]["fingerprint"])
+    job, part, team = HedgingJob.model_validate(rank.job), own_part(rank), MpiTeam(rank.comm)
+    problem, settings, bundling = problem_from(part), job.settings, job.bundling
+    share = Share(problem, part["held"], np.array(bundling.owner) == rank.index, rank.deadline, team)
+    incumbent = _continued(rank, job, share, part["best"])
     heads, hedger = bundling.heads_of(rank.index), SppyHedger(problem, bundling, rank.comm)
 
-    def on_iteration(record: HedgingRecord, iteration: dict[str, float | None]) -> None:
-        weights = {head: rows for part in team.gather(hedger.weights()) for head, rows in part.items()}
+    def on_iteration(record: HedgingRecord, figures: dict[str, float | None]) -> None:
+        weights = {head: rows for member in team.gather(hedger.weights()) for head, rows in member.items()}
         if rank.index == 0:
-            checkpoint.save_weights(bundling.stage, weights)
-            rank.send({"record": vars(record), "iteration": iteration | {"seconds": time.monotonic() - hedger.since}})
+            job.checkpoint.save_weights(bundling.stage, weights)
+            iteration = HedgingIteration.model_validate(figures | {"seconds": time.monotonic() - hedger.since})
+            rank.send(IterationEnded(totals=HedgingTotals(**vars(record)), iteration=iteration))
 
     options = HedgingOptions(settings.seed, settings.penalty, settings.warm_start, settings.iterations)
-    weights = checkpoint.load_weights(bundling.stage, heads) if rank.job["resume"] else None
-    planner = HedgingPlanner(share, bundling, heads, hedger, options, arrays.get("start"), weights, on_iteration)
+    weights = job.checkpoint.load_weights(bundling.stage, heads) if job.resume else None
+    planner = HedgingPlanner(share, bundling, heads, hedger, options, part.get("start"), weights, on_iteration)
     exact = is_enumerable(problem)
-    run_rounds(share, planner, board, arrays["unreachable"], most_rounds=1 if exact or rank.job["small"] else None)
+    run_rounds(share, planner, incumbent, part["unreachable"], most_rounds=1 if exact or job.small else None)
     if exact:
-        finish_exactly(share, board)
+        finish_exactly(share, incumbent)

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from pipeline.exports.wording import money
+
 EFFECTS = {
     "evpi": "Knowing future traffic would add",
     "vss": "Planning once for expected traffic would lose",
@@ -22,7 +24,7 @@ def headline(summary: Mapping[str, Any]) -> list[str]:
 
 def _effect(figure: Mapping[str, Any]) -> str:
     """An effect that may be solver error alone is given only by its upper limit."""
-    value, low, high = (f"{figure[key]:,.0f}" for key in ("value", "low", "high"))
+    value, low, high = (money(figure[key]) for key in ("value", "low", "high"))
     share = "" if figure["share"] is None else f", or {figure['share']:.1%}"
     if low == high:
         return f"{value}{share}" if figure["high"] else "nothing"
@@ -34,7 +36,7 @@ def _effect(figure: Mapping[str, Any]) -> str:
 def _fared(test: Mapping[str, Any], plan: str) -> str:
     mean, loss, tail = (test[plan][key] for key in ("mean", "loss_probability", "tail_mean"))
     return (
-        f"{mean['value']:,.0f} on average ({mean['low']:,.0f} to {mean['high']:,.0f} at {100 * test['confidence']:g}% "
-        f"confidence), with a loss on {loss['value']:.1%} of them and {tail['value']:,.0f} in the worst "
-        f"{100 * test['tail']:g}%"
+        f"{money(mean['value'])} on average ({money(mean['low'])} to {money(mean['high'])} at "
+        f"{100 * test['confidence']:g}% confidence), with a loss on {loss['value']:.1%} of them and "
+        f"{money(tail['value'])} in the worst {100 * test['tail']:g}%"
     )

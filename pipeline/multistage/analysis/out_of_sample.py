@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from models.rollout.analysis.market import Market
-from models.rollout.analysis.out_of_sample import follow_plan, loss_probability, sample_mean, worst_tail
-from models.rollout.problem import Flags, RolloutProblem
+from models.multistage.samples import loss_probability, sample_cvar, sample_mean
 from pipeline.multistage.analysis.settings import AnalysisSettings
+from pipeline.multistage.summary import OutOfSample
 from pipeline.traffic.own import read_paths
 from pipeline.traffic.step import Scenarios
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 from scenarios.paths import Paths
 from scenarios.tree import ScenarioTree
@@ -39,23 +39,17 @@ def fresh_paths(settings: AnalysisSettings, scenarios: Scenarios) -> Paths | Non
     return scenarios.process.sample(settings.paths, tree.stage_count, tree.stage_years, "random", seed)
 
 
-def try_plans(
-    problem: RolloutProblem,
-    tree: ScenarioTree,
-    market: Market,
-    plans: Mapping[str, Flags],
-    paths: Paths,
-    settings: AnalysisSettings,
-) -> tuple[dict[str, Any], pd.DataFrame]:
-    """Follow `stochastic_plan` and the other plans on the same paths. Return the summary and one row per path."""
+def summarise_paths(
+    values: Mapping[str, Floats], tree: ScenarioTree, paths: Paths, settings: AnalysisSettings
+) -> tuple[OutOfSample, pd.DataFrame]:
+    """From the values of `stochastic_plan` and the other plans on the same paths, to a summary and a row per path."""
     weights, confidence = paths.probability, settings.confidence
-    values = {name: follow_plan(problem, tree, market, plan, paths.traffic) for name, plan in plans.items()}
     summary: dict[str, Any] = {"paths": len(paths), "tail": settings.tail, "confidence": confidence}
     for name, value in values.items():
         summary[name] = {
             "mean": asdict(sample_mean(value, weights, confidence)),
             "loss_probability": asdict(loss_probability(value, weights, confidence)),
-            "tail_mean": asdict(worst_tail(value, weights, settings.tail, confidence)),
+            "tail_mean": asdict(sample_cvar(value, weights, settings.tail, confidence)),
             "worst": float(value.min()),
         }
         if name != "stochastic_plan":
@@ -66,4 +60,4 @@ def try_plans(
         "leaf": tree.follow(paths.traffic)[:, -1],
         "final_traffic": paths.traffic[:, -1],
     }
-    return summary, pd.DataFrame(about | values)
+    return OutOfSample(**summary), pd.DataFrame({**about, **values})

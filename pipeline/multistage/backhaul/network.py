@@ -7,11 +7,12 @@ import numpy as np
 
 from models.backhaul.multistage.hubs import choose_hubs
 from models.backhaul.multistage.problem import HopProblem
-from models.backhaul.radio import Catalogue, Flags, Floats, Ints, mode_availability
+from models.backhaul.radio import Catalogue, mode_availability
 from pipeline.multistage.backhaul.inputs import read_backhaul_inputs
 from pipeline.multistage.backhaul.settings import BackhaulSection
 from pipeline.readers.microwave import link_budget
 from pipeline.readers.projections import project
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, kw_only=True)

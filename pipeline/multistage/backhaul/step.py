@@ -35,12 +35,12 @@ def plan_backhaul(
 
     cost, unconnected = best.evaluation.expected_cost, tables[names.UNCONNECTED]
     summary = HopSummary(
-        status=status_of(best.gap, section.gap),
+        status=status_of(best.gap or 0.0, section.gap),
         method=section.method,
         seconds=time.monotonic() - began,
         expected_cost=cost,
         bound=best.bound,
-        gap=best.gap,
+        gap=best.gap or 0.0,
         value_before_backhaul=rollout.value,
         value_after_backhaul=rollout.value - cost,
         reliability_target=section.reliability,

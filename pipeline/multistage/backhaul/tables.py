@@ -7,9 +7,9 @@ from models.backhaul.evaluate import simulate
 from models.backhaul.fading import Weather
 from models.backhaul.multistage.evaluate import HopEvaluation
 from models.backhaul.multistage.problem import HopPlan, HopProblem
-from models.backhaul.radio import Flags, Floats, Ints
 from pipeline.multistage.backhaul.network import Points
 from pipeline.readers.projections import WGS84, project
+from scenarios.arrays import Flags, Floats, Ints
 
 NODES, HOPS, HUBS, UNCONNECTED = (f"backhaul-{name}.csv" for name in ("nodes", "hops", "hubs", "unconnected"))
 SIMULATED_STATES = 1_000_000

@@ -1,14 +1,148 @@
-"""The mpi-sppy plumbing that every progressive hedging shares. Importing it starts MPI, so only ranks do."""
+"""mpi-sppy's progressive hedging, with a model's own search as its Pyomo solver. Importing it starts MPI."""
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
+import numpy as np
+import pyomo.environ as pyo
+from mpisppy.extensions.extension import Extension
 from mpisppy.opt.ph import PH
 from mpisppy.scenario_tree import ScenarioNode
 from mpisppy.utils.sputils import _ScenTree
+from numpy.typing import ArrayLike
+from pyomo.opt import SolutionStatus, SolverResults, TerminationCondition
 
 from pipeline.multistage.hedging.tree import HedgingTree, Scenario, Stage
+from scenarios.arrays import Floats
+
+SOLVER = "foresite"
+
+
+@dataclass(frozen=True)
+class HedgingTerms:
+    """What hedging adds to a scenario's cost for a shared variable x: `weight * x + rho / 2 * (x - average) ** 2`."""
+
+    weight: Floats
+    average: Floats
+    rho: Floats
+
+    def cost(self, values: Floats) -> Floats:
+        """Return that for each variable (rows) at each of a few values (columns)."""
+        return self.weight[:, None] * values + self.rho[:, None] / 2 * (values - self.average[:, None]) ** 2
+
+    @property
+    def binary_cost(self) -> Floats:
+        """Of 1 against 0."""
+        return self.weight + self.rho / 2 * (1 - 2 * self.average)
+
+
+class Hedging:
+    """mpi-sppy keeps the averages and weights of this rank's scenarios, and calls back to have each one solved.
+
+    Every scenario shares `widths[stage]` variables in each stage. They are numbered through, from the root down, and
+    a shorter array of values leaves the later ones as they are.
+    """
+
+    def __init__(self, tree: HedgingTree, widths: Sequence[int], comm: Any) -> None:
+        first = np.append(0, np.cumsum(widths))
+
+        def create(name: str) -> Any:
+            model = pyo.ConcreteModel(name)
+            model.shared = pyo.Var(range(first[-1]), initialize=0.0)
+            model.cost = pyo.Objective(expr=0 * model.shared[0])
+            model.solve_scenario = lambda: None  # Iteration 0 only sets mpi-sppy up.
+            shared = list(model.shared.values())
+            attach_nodes(
+                model, tree.scenario(name), lambda stage: shared[first[stage.number - 1] : first[stage.number]]
+            )
+            return model
+
+        options = {"solver_name": SOLVER, "PHIterLimit": 1 << 30, "defaultPHrho": 1.0, "convthresh": -1.0}
+        options |= {"verbose": False, "display_progress": False, "turn_off_names_check": True}
+        self._ph = make_hedging(tree, options, create, comm, extensions=_Callback)
+        self._models = {tree.scenario(name): model for name, model in self._ph.local_scenarios.items()}
+        # The searches read the terms as arrays, so Pyomo need not build them as expressions.
+        self._ph.PH_Prep(attach_duals=False, attach_prox=False)
+        self._ph.Iter0()
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return list(self._models)
+
+    @property
+    def disagreement(self) -> float:
+        """The variables' mean distance from their averages, when this iteration began."""
+        return float(self._ph.conv)
+
+    def set_values(self, scenario: Scenario, values: ArrayLike) -> None:
+        for variable, value in zip(self._models[scenario].shared.values(), _flat(values), strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    def set_weights(self, scenario: Scenario, weights: ArrayLike) -> None:
+        self._store(scenario, "W", weights)
+
+    def set_rho(self, scenario: Scenario, rho: ArrayLike) -> None:
+        self._store(scenario, "rho", rho)
+
+    def weights(self, scenario: Scenario) -> Floats:
+        return self._read(scenario, "W")
+
+    def iterate(self, solve: Callable[[Scenario, HedgingTerms], ArrayLike], go_on: Callable[[], bool]) -> None:
+        """Collective. `solve` returns a scenario's new values, and `go_on` is asked after each iteration."""
+
+        def solve_scenario(scenario: Scenario) -> None:
+            terms = HedgingTerms(*(self._read(scenario, name) for name in ("W", "xbars", "rho")))
+            self.set_values(scenario, solve(scenario, terms))
+
+        def after_iteration() -> None:
+            # Every distance from the average is below an infinite threshold, which ends mpi-sppy's loop.
+            self._ph.options["convthresh"] = -1.0 if go_on() else math.inf
+
+        for scenario, model in self._models.items():
+            model.solve_scenario = partial(solve_scenario, scenario)
+        self._ph.extobject.after_iteration, self._ph.options["convthresh"] = after_iteration, -1.0
+        self._ph.iterk_loop()
+
+    def _store(self, scenario: Scenario, parameter: str, values: ArrayLike) -> None:
+        model = self._models[scenario]
+        by_variable = zip(model._mpisppy_data.nonant_indices, _flat(values), strict=False)
+        getattr(model._mpisppy_model, parameter).store_values(dict(by_variable))
+
+    def _read(self, scenario: Scenario, parameter: str) -> Floats:
+        model = self._models[scenario]
+        values = getattr(model._mpisppy_model, parameter).extract_values()
+        return np.array([values[key] for key in model._mpisppy_data.nonant_indices], np.float64)
+
+
+def _flat(values: ArrayLike) -> list[float]:
+    return np.asarray(values, np.float64).ravel().tolist()
+
+
+@pyo.SolverFactory.register(SOLVER, doc="A search for one scenario's plan")
+class KernelSolver:
+    """The Pyomo model holds the shared variables and hedging's terms; the kernels hold the rest of the subproblem."""
+
+    def __init__(self, **_: Any) -> None:
+        self.options: dict[str, Any] = {}
+
+    def solve(self, model: Any, **_: Any) -> SolverResults:
+        model.solve_scenario()
+        results = SolverResults()
+        results.solver.termination_condition = TerminationCondition.feasible
+        solution = results.solution.add()
+        solution.status, solution._cuid = SolutionStatus.feasible, True  # The values are in the model already.
+        results.problem.lower_bound = -np.inf  # A heuristic proves nothing, so mpi-sppy gets no bound from it.
+        return results
+
+
+class _Callback(Extension):
+    after_iteration: Callable[[], None]
+
+    def enditer(self) -> None:
+        self.after_iteration()
 
 
 def attach_nodes(

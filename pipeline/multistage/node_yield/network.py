@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from models.cdma.demand import Demand, Flags, Floats, Ints
+from models.cdma.demand import Demand
 from models.cdma.markets import Markets, group_pixels
 from models.cdma.uplink import Uplink
 from pipeline.multistage.node_yield.settings import NodeYieldSettings
+from scenarios.arrays import Flags, Floats, Ints
 
 MARKETS_PER_SITE = 20
 FEWEST_MARKETS, MOST_MARKETS = 200, 6_000

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from models.cdma.allocation.solve import AllocationResult, allocate
-from models.cdma.demand import Demand, Floats
+from models.cdma.demand import Demand
 from models.cdma.uplink import Uplink
 from models.solving import Deadline
 from pipeline.exports.files import whole_file
@@ -19,6 +19,7 @@ from pipeline.multistage.node_yield.settings import NodeYieldSettings
 from pipeline.multistage.summary import TowerWorth, YieldSummary
 from pipeline.readers.uplink import negative_demand_warnings
 from pipeline.runs.kind import StepOutput
+from scenarios.arrays import Floats
 
 FORMAT_VERSION = 1
 CHANNELS_FILE = "yield-channels.npz"

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from models.cdma.demand import Floats
 from models.cdma.evaluate import evaluate, proved_bound
 from models.solving import relative_gap
 from pipeline.multistage.node_yield.network import NodeUplinks, PlannedNetwork
@@ -15,6 +14,7 @@ from pipeline.multistage.node_yield.settings import NodeYieldSettings
 from pipeline.multistage.node_yield.step import CHANNELS_FILE, FORMAT_VERSION
 from pipeline.runs.kind import Verification
 from pipeline.runs.stored import agrees, read_stored
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from models.radio.terms import YEAR_TOLERANCE
-from models.rollout.problem import Flags, Floats, Ints
 from pipeline.exports.tables import read_csv
 from pipeline.multistage.stored_plan import read_plan, summed_from_root
 from pipeline.multistage.study import MultistageStudy
 from pipeline.runs.record import StoredRun, open_run
 from pipeline.traffic.step import read_tree_csv
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 from scenarios.fit import TrafficFit
 from scenarios.tree import ScenarioTree

@@ -67,7 +67,7 @@ def test_cold_hedging_is_repeatable_and_near_the_best(tmp_path):
 def test_the_last_plan_is_checked_and_saved_however_few_others_are(tmp_path, monkeypatch):
     problem, settings = middling(), {"iterations": 6, "warm_start": False, "bundle_stage": 9, "ranks": 3}
     every = solve(problem, tmp_path / "every", **settings)
-    monkeypatch.setattr("pipeline.kinds.rollout.solve._CHECKING_SHARE", 1e-12)
+    monkeypatch.setattr("pipeline.multistage.hedging.exchange.CHECKING_SHARE", 1e-12)
     seldom = solve(problem, tmp_path / "seldom", **settings)
     assert np.array_equal(seldom.standing, every.standing)
     assert load_arrays(tmp_path / "seldom/checkpoint/plan.npz")["objective"] == every.objective
