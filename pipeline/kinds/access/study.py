@@ -212,6 +212,3 @@ class AccessStudy(DemandStudy):
         if self.model.bands and self.sweep.gammas:
             raise ValueError("a sweep varies the Gamma of a single band; remove model.bands for it")
         return self
-
-
-STUDY = AccessStudy

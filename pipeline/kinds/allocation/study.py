@@ -36,6 +36,3 @@ class AllocationStudy(DemandStudy):
     kind: Literal["allocation"] = Field(default="allocation", description="The kind of study.")
     model: AllocationModel = AllocationModel()
     solve: AllocationSolve = AllocationSolve()
-
-
-STUDY = AllocationStudy

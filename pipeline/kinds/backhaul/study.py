@@ -160,6 +160,3 @@ class BackhaulStudy(Study):
     fading: FadingSettings = FadingSettings()
     frontier: FrontierSettings | None = Field(default=None, description="If present, trace reliability against cost.")
     solve: BackhaulSolve = BackhaulSolve()
-
-
-STUDY = BackhaulStudy

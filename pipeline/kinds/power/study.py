@@ -110,6 +110,3 @@ class PowerStudy(DemandStudy):
     kind: Literal["power"] = Field(default="power", description="The kind of study.")
     model: PowerModel = Field(default=PowerModel(), description="The radio system.")
     solve: PowerSolve = Field(default=PowerSolve(), description="The method and its limits.")
-
-
-STUDY = PowerStudy

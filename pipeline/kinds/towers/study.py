@@ -55,6 +55,3 @@ class TowersStudy(DemandStudy):
     kind: Literal["towers"] = Field(default="towers", description="The kind of study.")
     model: TowersModel = TowersModel()
     solve: TowersSolve = TowersSolve()
-
-
-STUDY = TowersStudy

@@ -1,0 +1,39 @@
+"""Access planning as a kind of study."""
+
+from pathlib import Path
+
+from pipeline.kinds.access.study import AccessStudy
+from pipeline.report.blocks import Page
+from pipeline.report.reported_run import ReportedRun
+from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
+from pipeline.runs.summary import Summary
+
+
+class AccessKind(Kind[AccessStudy]):
+    study = AccessStudy
+    summary = Summary
+    plan_table = "plan.csv"
+    text_columns = ("reason",)
+
+    def describe(self, study: AccessStudy) -> list[str]:
+        from pipeline.kinds.access.inputs import describe
+
+        return describe(study)
+
+    def run(self, study: AccessStudy, context: RunContext) -> Outcome:
+        from pipeline.kinds.access.steps import run
+
+        return run(study, context)
+
+    def verify(self, study: AccessStudy, folder: Path) -> Verification:
+        from pipeline.kinds.access.verify import verify
+
+        return verify(study, folder)
+
+    def page(self, run: ReportedRun) -> Page:
+        from pipeline.kinds.access.page import page
+
+        return page(run)
+
+
+KIND = AccessKind()

@@ -1,0 +1,38 @@
+"""Channel allocation as a kind of study."""
+
+from pathlib import Path
+
+from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.report.blocks import Page
+from pipeline.report.reported_run import ReportedRun
+from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
+from pipeline.runs.summary import Summary
+
+
+class AllocationKind(Kind[AllocationStudy]):
+    study = AllocationStudy
+    summary = Summary
+    plan_table = "allocation.csv"
+
+    def describe(self, study: AllocationStudy) -> list[str]:
+        from pipeline.kinds.allocation.inputs import describe
+
+        return describe(study)
+
+    def run(self, study: AllocationStudy, context: RunContext) -> Outcome:
+        from pipeline.kinds.allocation.steps import run
+
+        return run(study, context)
+
+    def verify(self, study: AllocationStudy, folder: Path) -> Verification:
+        from pipeline.kinds.allocation.verify import verify
+
+        return verify(study, folder)
+
+    def page(self, run: ReportedRun) -> Page:
+        from pipeline.kinds.allocation.page import page
+
+        return page(run)
+
+
+KIND = AllocationKind()

@@ -1,0 +1,38 @@
+"""Power planning as a kind of study."""
+
+from pathlib import Path
+
+from pipeline.kinds.power.study import PowerStudy
+from pipeline.report.blocks import Page
+from pipeline.report.reported_run import ReportedRun
+from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
+from pipeline.runs.summary import Summary
+
+
+class PowerKind(Kind[PowerStudy]):
+    study = PowerStudy
+    summary = Summary
+    plan_table = "transmitters.csv"
+
+    def describe(self, study: PowerStudy) -> list[str]:
+        from pipeline.kinds.power.inputs import describe
+
+        return describe(study)
+
+    def run(self, study: PowerStudy, context: RunContext) -> Outcome:
+        from pipeline.kinds.power.steps import run
+
+        return run(study, context)
+
+    def verify(self, study: PowerStudy, folder: Path) -> Verification:
+        from pipeline.kinds.power.verify import verify
+
+        return verify(study, folder)
+
+    def page(self, run: ReportedRun) -> Page:
+        from pipeline.kinds.power.page import page
+
+        return page(run)
+
+
+KIND = PowerKind()

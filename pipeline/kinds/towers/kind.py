@@ -1,0 +1,38 @@
+"""Tower location as a kind of study."""
+
+from pathlib import Path
+
+from pipeline.kinds.towers.study import TowersStudy
+from pipeline.report.blocks import Page
+from pipeline.report.reported_run import ReportedRun
+from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
+from pipeline.runs.summary import Summary
+
+
+class TowersKind(Kind[TowersStudy]):
+    study = TowersStudy
+    summary = Summary
+    plan_table = "towers.csv"
+
+    def describe(self, study: TowersStudy) -> list[str]:
+        from pipeline.kinds.towers.inputs import describe
+
+        return describe(study)
+
+    def run(self, study: TowersStudy, context: RunContext) -> Outcome:
+        from pipeline.kinds.towers.steps import run
+
+        return run(study, context)
+
+    def verify(self, study: TowersStudy, folder: Path) -> Verification:
+        from pipeline.kinds.towers.verify import verify
+
+        return verify(study, folder)
+
+    def page(self, run: ReportedRun) -> Page:
+        from pipeline.kinds.towers.page import page
+
+        return page(run)
+
+
+KIND = TowersKind()
