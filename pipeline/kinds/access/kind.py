@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from pipeline.kinds.access.study import AccessStudy
+from pipeline.kinds.access.summary import AccessSummary
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
-from pipeline.runs.summary import Summary
 
 
 class AccessKind(Kind[AccessStudy]):
     study = AccessStudy
-    summary = Summary
+    summary = AccessSummary
     plan_table = "plan.csv"
     text_columns = ("reason",)
 

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.kinds.access.summary import AccessSummary, NightSavings, ProposedPlan
 from pipeline.readers.problems import counted
+from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Block, Chart, Column, Facts, Map, Page, Section, Stack, Table
 from pipeline.report.charts import (
@@ -83,6 +85,7 @@ COMPARISON_COLUMNS = (
 
 
 def page(run: ReportedRun) -> Page:
+    summary = typed_summary(AccessSummary, run.summary, run.folder)
     sites, points, unserved = (run.table(f"{name}.csv") for name in ("plan", "assignment", "unserved"))
     built = sites[sites["built"]]
     series = {"Usual demand": "load", "Worst case planned for": "worst_load", "Usual, with interference": "true_load"}
@@ -102,34 +105,31 @@ def page(run: ReportedRun) -> Page:
         else Table("unserved", "Points left unserved", unserved, UNSERVED_COLUMNS, source="unserved.csv"),
         Table("points", "Assignment", points, POINT_COLUMNS, source="assignment.csv"),
     ]
+    measures = Stack([_references(summary), _interference(summary.interference)])
     sections = [
         Section("network", "Sites and load", network),
-        Section(
-            "robustness", "Robustness", [_snapshots(run), Stack([_references(run), _interference(run)]), _nights(run)]
-        ),
+        Section("robustness", "Robustness", [_snapshots(run), measures, _nights(run, summary.nights)]),
         Section("variants", "Other plans", _variants(run)),
     ]
-    names = ("Build:", run.summary["sites_built"])
-    return Page("Base-station plan", _answers(run), sections, names=names, objective="Cost and penalties")
+    names = ("Build:", summary.sites_built)
+    return Page("Base-station plan", _answers(run, summary), sections, names=names, objective="Cost and penalties")
 
 
-def _answers(run: ReportedRun) -> list[Answer]:
-    summary, inputs = run.summary, run.summary["inputs"]
-    cost = f"Sites {money(summary['site_cost'])}, penalties {money(summary['penalties'])}"
-    if summary["nights"]:
-        cost += f", less {money(summary['nights']['worst_night_saving'])} saved at night"
-    served = f"{inputs['points'] - len(summary['unserved']):,} of {counted(inputs['points'], 'point')}"
+def _answers(run: ReportedRun, summary: AccessSummary) -> list[Answer]:
+    inputs = summary.inputs
+    cost = f"Sites {money(summary.site_cost)}, penalties {money(summary.penalties)}"
+    if summary.nights:
+        cost += f", less {money(summary.nights.worst_night_saving)} saved at night"
+    served = f"{inputs.points - len(summary.unserved):,} of {counted(inputs.points, 'point')}"
     return [
         Answer(
             "What do we build?",
-            counted(len(summary["sites_built"]), "site"),
-            f"Of {counted(inputs['sites'], 'candidate')}.",
+            counted(len(summary.sites_built), "site"),
+            f"Of {counted(inputs.sites, 'candidate')}.",
         ),
-        Answer(
-            "Whom does it serve?", served, f"{whole(summary['served_kbps'])} of {whole(inputs['demand_kbps'])} kbit/s."
-        ),
-        Answer("What does it cost?", money(summary["objective"]), f"{cost}."),
-        _protection(run),
+        Answer("Whom does it serve?", served, f"{whole(summary.served_kbps)} of {whole(inputs.demand_kbps)} kbit/s."),
+        Answer("What does it cost?", money(summary.objective), f"{cost}."),
+        _protection(run, summary),
         proof_answer(run, "No plan costs under"),
     ]
 
@@ -138,14 +138,14 @@ def _can_vary(run: ReportedRun) -> bool:
     return run.table("snapshots.csv")["highest_load_uniform"].round(9).nunique() > 1
 
 
-def _protection(run: ReportedRun) -> Answer:
-    robustness, interference = run.summary["robustness"], run.summary["interference"]
-    value = fine_percent(robustness["protection_uniform"])
-    note = f"Of fresh snapshots overload no site; {fine_percent(robustness['protection_normal'])} if drawn normally."
+def _protection(run: ReportedRun, summary: AccessSummary) -> Answer:
+    robustness, interference = summary.robustness, summary.interference
+    value = fine_percent(robustness.protection_uniform)
+    note = f"Of fresh snapshots overload no site; {fine_percent(robustness.protection_normal)} if drawn normally."
     if not _can_vary(run):
         value, note = "Not tested", "The highest load is the same in every snapshot. Give the points a deviation."
-    if interference["treatment"] == "none":
-        note += f" Interference is ignored; with it the fullest site is at {load(interference['highest_true_load'])}."
+    if interference.treatment == "none":
+        note += f" Interference is ignored; with it the fullest site is at {load(interference.highest_true_load)}."
     return Answer("Does it hold at peaks?", value, note)
 
 
@@ -186,46 +186,45 @@ def _snapshots(run: ReportedRun) -> Chart | None:
     return Chart("snapshots", f"The plan on {len(snapshots):,} fresh demand snapshots", traces, layout)
 
 
-def _references(run: ReportedRun) -> Table | None:
-    summary, robustness = run.summary, run.summary["robustness"]
-    if not robustness["nominal"] or not robustness["peak"]:
+def _references(summary: AccessSummary) -> Table | None:
+    robustness = summary.robustness
+    if not robustness.nominal or not robustness.peak:
         return None
     own = {
-        "objective": summary["objective"],
-        "gap": summary["gap"],
-        "sites": len(summary["sites_built"]),
-        "unserved": len(summary["unserved"]),
+        "objective": summary.objective,
+        "gap": summary.gap,
+        "sites": len(summary.sites_built),
+        "unserved": len(summary.unserved),
     }
-    plans = {"Usual demand": robustness["nominal"], "This plan": own, "Peak demand everywhere": robustness["peak"]}
-    rows = pd.DataFrame([figures | {"plan": name} for name, figures in plans.items()])
+    plans = {"Usual demand": robustness.nominal, "This plan": own, "Peak demand everywhere": robustness.peak}
+    rows = pd.DataFrame([{**figures, "plan": name} for name, figures in plans.items()])
     note = (
-        f"The price of robustness is {fine_percent(robustness['price_of_robustness'])}. "
-        f"Sites saved against planning for peak demand: {whole(robustness['sites_saved'])}."
+        f"The price of robustness is {fine_percent(robustness.price_of_robustness)}. "
+        f"Sites saved against planning for peak demand: {whole(robustness.sites_saved)}."
     )
     return Table("references", "What robustness costs", rows, (Column("Planned for", "plan"), *RESULT_COLUMNS), note)
 
 
-def _interference(run: ReportedRun) -> Facts:
-    own = run.summary["interference"]
+def _interference(own: ProposedPlan) -> Facts:
     items = {
-        "Treatment": own["treatment"],
-        "Its own cost": money(own["own_objective"]),
-        "Links that would fail": whole(own["lost_links"]),
-        "Highest true load": load(own["highest_true_load"]),
+        "Treatment": own.treatment,
+        "Its own cost": money(own.own_objective),
+        "Links that would fail": whole(own.lost_links),
+        "Highest true load": load(own.highest_true_load),
     }
     note = "The treatment's own plan under true SINR. "
-    note += "The plan above ignores interference." if own["treatment"] == "none" else "The plan above holds under it."
+    note += "The plan above ignores interference." if own.treatment == "none" else "The plan above holds under it."
     return Facts("interference", "Interference", items, note)
 
 
-def _nights(run: ReportedRun) -> Table | None:
-    if not run.has("nights.csv"):
+def _nights(run: ReportedRun, savings: NightSavings | None) -> Table | None:
+    if savings is None:
         return None
     nights, sites = run.table("nights.csv"), run.table("night-sites.csv")
     sleepers = [
         ", ".join(sites["site_id"][(sites["night"] == night) & sites["awake"].eq(False)]) for night in nights["night"]
     ]
-    note = f"The gain of recovery is {fine_percent(run.summary['nights']['gain_of_recovery'])}."
+    note = f"The gain of recovery is {fine_percent(savings.gain_of_recovery)}."
     return Table(
         "nights", "Sites that can sleep at night", nights.assign(sleepers=sleepers), NIGHT_COLUMNS, note, wide=True
     )

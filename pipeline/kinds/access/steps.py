@@ -12,19 +12,19 @@ def run(study: AccessStudy, context: RunContext) -> Outcome:
         context.warn(warning)
     deadline = Deadline.after(study.solve.time_limit, context.stop)
     # Loading the compiler is start-up, which the time limit includes.
-    from pipeline.kinds.access import planning, summary, tables, variants
+    from pipeline.kinds.access import details, planning, tables, variants
 
     planned = context.step("plan sites", planning.plan_with_references, study, inputs.problem, deadline, context)
     result = planned.result
     protection = context.step("draw snapshots", planning.measure_protection, study, inputs.problem, result)
     swept, compared = variants.sweep(study, inputs, planned, context), variants.compare(study, inputs, context)
-    details, gap = summary.details(inputs, planned, protection), relative_gap(result.objective, result.bound)
+    figures, gap = details.details(inputs, planned, protection), relative_gap(result.objective, result.bound)
     return Outcome(
         status=status_of(gap, study.solve.gap),
         method=result.method,
         objective=result.objective,
         bound=result.bound,
-        headline=[*summary.headline(inputs, planned, details), *swept.lines, *compared.lines],
-        details=details,
+        headline=[*details.headline(inputs, planned, figures), *swept.lines, *compared.lines],
+        details=figures,
         tables=tables.plan_tables(inputs, result, protection) | swept.tables | compared.tables,
     )

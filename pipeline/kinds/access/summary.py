@@ -1,132 +1,98 @@
-"""What an access run says of itself, in summary.json and on the terminal."""
+"""What summary.json holds for an access run."""
 
-from collections.abc import Mapping
-from typing import Any
+from pydantic import Field
 
-import numpy as np
-
-from models.access.problem import UNSERVED
-from models.access.robustness import Distribution, Protection, can_deviate
-from models.access.solve import AccessResult
-from models.solving import relative_gap
-from pipeline.exports.wording import proof
-from pipeline.kinds.access.inputs import AccessInputs, named
-from pipeline.kinds.access.planning import Planned, relative_change
-from pipeline.readers.problems import counted
+from pipeline.exports.records import Record
+from pipeline.readers.summaries import InputCounts
+from pipeline.runs.summary import Summary
 
 
-def brief(result: AccessResult) -> dict[str, Any]:
-    return {
-        "objective": result.objective,
-        "bound": result.bound,
-        "gap": relative_gap(result.objective, result.bound),
-        "sites": int(result.plan.built.sum()),
-        "unserved": int((result.plan.server == UNSERVED).sum()),
-    }
+class AccessCounts(InputCounts):
+    """The size of an access study."""
+
+    demand_kbps: float = Field(description="The usual demand of all points, in kbit/s.")
 
 
-def robustness(planned: Planned, protection: Mapping[Distribution, Protection]) -> dict[str, Any]:
-    result, nominal, peak = planned.result, planned.nominal, planned.peak
-    return {
-        "price_of_robustness": nominal and relative_change(result.objective, nominal.objective),
-        "sites_saved": peak and int(peak.plan.built.sum() - result.plan.built.sum()),
-        **{f"protection_{name}": measured.level for name, measured in protection.items()},
-    }
+class ReferencePlan(Record):
+    """A plan that the study's own is measured against. It has a gap of its own."""
+
+    objective: float = Field(description="Its site cost and penalties, in money.")
+    bound: float = Field(description="No plan for its problem costs less, in money.")
+    gap: float | None = Field(description="`|bound - objective| / |objective|`. Null where that is undefined.")
+    sites: int = Field(description="The number of sites that it builds.")
+    unserved: int = Field(description="The number of points that it leaves unserved.")
 
 
-def formulation(result: AccessResult) -> dict[str, Any]:
-    """The formulation's own plan, judged under true SINR as in section 5.9 of the thesis."""
-    proposal, own = result.proposal, result.proposal.evaluation
-    return {
-        "own_objective": own.objective,
-        "own_sites": int(proposal.solved.plan.built.sum()),
-        "lost_links": own.lost_links,
-        "highest_true_load": float(own.true_load.max()),
-        "corrected_objective": own.corrected_objective,
-        "load_corrected_objective": own.load_corrected_objective,
-        "repaired_objective": proposal.repaired_objective,
-        "seconds": round(proposal.seconds, 3),
-    }
+class Robustness(Record):
+    """What protection costs and buys. Without the reference plans, all but the protection levels are null."""
+
+    price_of_robustness: float | None = Field(
+        description="How much more the plan costs than `nominal`, as a share of that. Null if only that costs nothing."
+    )
+    sites_saved: int | None = Field(
+        description="The number of sites of `peak`, less this plan's. Negative if `peak` gives up points instead."
+    )
+    protection_uniform: float = Field(
+        description="The share of fresh snapshots in which no site is overloaded, when each point varies uniformly by "
+        "up to its deviation either way."
+    )
+    protection_normal: float = Field(description="The same share, when each point varies by a clipped normal.")
+    nominal: ReferencePlan | None = Field(description="The plan for usual demand.")
+    peak: ReferencePlan | None = Field(description="The plan for peak demand at every point.")
 
 
-def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribution, Protection]) -> dict[str, Any]:
-    problem, result, plan = inputs.problem, planned.result, planned.result.plan
-    references = {"nominal": planned.nominal, "peak": planned.peak}
-    return {
-        "inputs": {"sites": problem.sites, "points": problem.points, "demand_kbps": problem.demand.sum()},
-        "sites_built": [inputs.tables.site_id[site] for site in np.flatnonzero(plan.built)],
-        "unserved": [inputs.tables.point_id[point] for point in np.flatnonzero(plan.server == UNSERVED)],
-        "site_cost": problem.cost[plan.built].sum(),
-        "penalties": problem.penalty[plan.server == UNSERVED].sum(),
-        "served_kbps": problem.demand[plan.server != UNSERVED].sum(),
-        "nodes": result.proposal.solved.nodes,
-        "root_bound": result.proposal.solved.root_bound if problem.nights is None else None,
-        "robustness": robustness(planned, protection) | {name: ref and brief(ref) for name, ref in references.items()},
-        "interference": {"treatment": problem.interference.treatment, **formulation(result)},
-        "nights": None if problem.nights is None else _nights(inputs, planned),
-    }
+class ProposedPlan(Record):
+    """The formulation's own plan for the day, before any repair, judged under true SINR."""
+
+    treatment: str = Field(description="The study's `model.interference`.")
+    own_objective: float = Field(description="Its site cost and penalties as proposed, in money.")
+    own_sites: int = Field(description="The number of sites that it builds.")
+    lost_links: int = Field(description="The number of its served points whose true SINR is below the lowest level.")
+    highest_true_load: float = Field(description="The load of its fullest site, as a share of the bandwidth.")
+    corrected_objective: float = Field(description="Its cost when lost links count as unserved, in money.")
+    load_corrected_objective: float = Field(
+        description="The same, with each interferer's power multiplied by its true load, in money."
+    )
+    repaired_objective: float = Field(
+        description="Its cost on the same sites once points are reassigned or dropped, in money."
+    )
+    seconds: float = Field(description="The formulation's solve time, in seconds.")
 
 
-def _nights(inputs: AccessInputs, planned: Planned) -> dict[str, Any]:
-    result, sleepless = planned.result, planned.sleepless
-    always_asleep = result.plan.built & ~np.any([night.built for night in result.plan.nights], axis=0)
-    change = relative_change(result.objective, sleepless.objective) if sleepless else None
-    return {
-        "asleep_every_night": [inputs.tables.site_id[site] for site in np.flatnonzero(always_asleep)],
-        "worst_night_saving": 0.0 - max(result.evaluation.night_costs),
-        "without_sleep": sleepless and brief(sleepless),
-        "gain_of_recovery": None if change is None else 0.0 - change,
-    }
+class NightSavings(Record):
+    """What sleep at night saves."""
+
+    asleep_every_night: list[str] = Field(description="The ids of the built sites that no night needs.")
+    worst_night_saving: float = Field(description="The worst night's savings less its penalties, in money.")
+    without_sleep: ReferencePlan | None = Field(
+        description="The plan that keeps one assignment and all sites awake. Null without the reference plans."
+    )
+    gain_of_recovery: float | None = Field(
+        description="How much less the plan costs than `without_sleep`, as a share of that. Null without it."
+    )
 
 
-def headline(inputs: AccessInputs, planned: Planned, summary: Mapping[str, Any]) -> list[str]:
-    problem, result = inputs.problem, planned.result
-    unserved, gap = result.plan.server == UNSERVED, relative_gap(result.objective, result.bound)
-    lines = [
-        f"Build {result.plan.built.sum()} of {counted(problem.sites, 'site')}, to serve {(~unserved).sum():,} of "
-        f"{counted(problem.points, 'point')}, for {result.objective:,.2f}; "
-        f"{proof(result.bound, gap if gap is not None and gap < 0.1 else None)}."
-    ]
-    if unserved.any():
-        lines.append(f"Unserved: {named(inputs.tables.point_id, unserved)}. unserved.csv says why.")
-    if can_deviate(problem):
-        lines += _robustness_lines(summary["robustness"])
-    lines += _interference_lines(result, summary["interference"])
-    if (nights := summary["nights"]) is not None:
-        asleep = [int((result.plan.built & ~night.built).sum()) for night in result.plan.nights]
-        count = f"{min(asleep)} to {max(asleep)} sites" if min(asleep) < max(asleep) else counted(asleep[0], "site")
-        gain = (
-            "" if nights["gain_of_recovery"] is None else f" The gain of recovery is {nights['gain_of_recovery']:.1%}."
-        )
-        lines.append(
-            f"At night {count} can sleep; the worst night saves {nights['worst_night_saving']:,.2f} net.{gain}"
-        )
-    return lines
+class AccessDetails(Record):
+    """The keys that only an access run has."""
+
+    inputs: AccessCounts = Field(description="What was read.")
+    sites_built: list[str] = Field(description="The ids of the sites to build, required ones included.")
+    unserved: list[str] = Field(description="The ids of the points that no site serves by day.")
+    site_cost: float = Field(description="The cost of the built sites, in money.")
+    penalties: float = Field(description="The penalties of the points unserved by day, in money.")
+    served_kbps: float = Field(description="The usual demand of the served points, in kbit/s.")
+    nodes: int = Field(description="The number of branch-and-bound nodes, or of rounds under `iterative`.")
+    root_bound: float | None = Field(
+        description="The bound before branching, in money. Null with nights, and where the method reports none."
+    )
+    robustness: Robustness = Field(description="The price of robustness and the protection level.")
+    interference: ProposedPlan = Field(description="How the treatment's own plan fares under true SINR.")
+    nights: NightSavings | None = Field(description="Sleep at night. Null if the study has no `[nights]`.")
 
 
-def _robustness_lines(measured: Mapping[str, Any]) -> list[str]:
-    lines = [
-        f"No site is overloaded in {measured['protection_uniform']:.1%} of uniform snapshots "
-        f"and {measured['protection_normal']:.1%} of normal ones."
-    ]
-    if measured["price_of_robustness"] is not None:
-        peak = measured["peak"]
-        lines.append(
-            f"The price of robustness is {measured['price_of_robustness']:.1%}. Planning for peak demand takes "
-            f"{counted(peak['sites'], 'site')}, for {peak['objective']:,.2f}."
-        )
-    return lines
+class AccessSummary(AccessDetails, Summary):
+    """The figures of an access run."""
 
-
-def _interference_lines(result: AccessResult, own: Mapping[str, Any]) -> list[str]:
-    if own["treatment"] == "none" and (own["lost_links"] or own["highest_true_load"] > 1 + 1e-6):
-        return [
-            f"Interference is ignored. With it, {counted(own['lost_links'], 'link')} would fail and the fullest site "
-            f'would be loaded to {own["highest_true_load"]:.0%}; model.interference = "cqi" plans for that.'
-        ]
-    if own["treatment"] != "none" and result.proposal.evaluation.violations:
-        return [
-            f"The {own['treatment']} formulation proposed {own['own_objective']:,.2f}, which does not hold under true "
-            f"SINR. Repaired on the same sites, it costs {own['repaired_objective']:,.2f}."
-        ]
-    return []
+    objective: float = Field(
+        description="Site cost and penalties, plus the worst night's penalties less its savings, in money."
+    )

@@ -9,7 +9,7 @@ import pandas as pd
 from models.access.solve import AccessResult
 from models.solving import Deadline
 from pipeline.exports.files import whole_file
-from pipeline.kinds.access import files, summary, tables
+from pipeline.kinds.access import details, files, tables
 from pipeline.kinds.access.inputs import AccessInputs, under_treatment
 from pipeline.kinds.access.planning import Planned, measure_protection, solve_variant
 from pipeline.kinds.access.study import AccessStudy
@@ -41,7 +41,7 @@ def sweep(study: AccessStudy, inputs: AccessInputs, planned: Planned, context: R
         bound = min(max(bound, result.bound), result.objective)
         own = Planned(replace(result, bound=bound), results.get(0.0, planned.nominal), planned.peak)
         protection = measure_protection(study, inputs.problem.with_gamma(gamma), result)
-        figures = summary.brief(own.result) | summary.robustness(own, protection)
+        figures = details.brief(own.result) | details.robustness(own, protection)
         rows.append({"gamma": gamma, **figures, "seconds": seconds[gamma]})
     table = pd.DataFrame(rows)
     plot_sweep(table, planned.peak.objective if planned.peak else None, context.folder / files.SWEEP_PLOT)
@@ -91,7 +91,7 @@ def compare(study: AccessStudy, inputs: AccessInputs, context: RunContext) -> Va
             context.warn(f"The comparison leaves out {treatment}. {error}")
             continue
         rows.append(
-            {"treatment": treatment, "method": result.method} | summary.formulation(result) | summary.brief(result)
+            {"treatment": treatment, "method": result.method} | details.formulation(result) | details.brief(result)
         )
         plans[treatment] = result.plan
     if not rows:

@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.kinds.allocation.summary import AllocationSummary
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
-from pipeline.runs.summary import Summary
 
 
 class AllocationKind(Kind[AllocationStudy]):
     study = AllocationStudy
-    summary = Summary
+    summary = AllocationSummary
     plan_table = "allocation.csv"
 
     def describe(self, study: AllocationStudy) -> list[str]:

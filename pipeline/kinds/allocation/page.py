@@ -5,6 +5,8 @@ from typing import Any
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.kinds.allocation.summary import AllocationSummary
+from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, GREY, VERMILION, axes, axis, dots, hover, line, ranking
@@ -56,18 +58,19 @@ def page(run: ReportedRun) -> Page:
 
 
 def _answers(run: ReportedRun, towers: pd.DataFrame, points: pd.DataFrame) -> list[Answer]:
+    summary = typed_summary(AllocationSummary, run.summary, run.folder)
     demand, sales = points["demand"].sum(), points["expected_sales"].sum()
     reserved = f"For a mean demand of {number(demand)}; {number(sales)} are expected to sell."
     earning = "The expected revenue."
-    if for_mean := run.summary["deterministic"]:
+    if for_mean := summary.deterministic:
         earning += (
-            f" Allocating for mean demand would promise {money(for_mean['promised_revenue'])} "
-            f"and earn {money(for_mean['expected_revenue'])}."
+            f" Allocating for mean demand would promise {money(for_mean.promised_revenue)} "
+            f"and earn {money(for_mean.expected_revenue)}."
         )
     dearest, scarce = towers.iloc[0], "Where is capacity scarce?"
     return [
         Answer("What do we reserve?", f"{number(points['channels'].sum())} channels", reserved),
-        Answer("What does it earn?", money(run.summary["objective"]), earning),
+        Answer("What does it earn?", money(summary.objective), earning),
         proof_answer(run, "No allocation earns over"),
         Answer(scarce, dearest["site_id"], f"One more channel of capacity there would earn {money(dearest['price'])}.")
         if dearest["price"] > 0

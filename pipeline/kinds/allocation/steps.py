@@ -1,7 +1,5 @@
 """An allocation run: read, allocate, and compare with the allocation for mean demand."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -13,6 +11,8 @@ from pipeline.exports.tables import xy_columns
 from pipeline.exports.wording import proof
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.kinds.allocation.summary import AllocationDetails, DeterministicAllocation
+from pipeline.readers.summaries import InputCounts
 from pipeline.readers.uplink import UplinkInputs
 from pipeline.runs.kind import Outcome, RunContext, status_of
 
@@ -35,25 +35,23 @@ def run(study: AllocationStudy, context: RunContext) -> Outcome:
     if for_mean is None:
         context.warn("No time was left for the deterministic allocation. Raise solve.time_limit to compare with it.")
 
-    details = {
-        "inputs": {"sites": len(inputs.tables.site_id), "points": len(inputs.tables.point_id)},
-        "capacity": uplink.capacity,
-        "iterations": result.iterations,
-        "deterministic": None if for_mean is None else _deterministic(inputs, result, for_mean),
-    }
+    details = AllocationDetails(
+        inputs=InputCounts(sites=len(inputs.tables.site_id), points=len(inputs.tables.point_id)),
+        capacity=uplink.capacity,
+        iterations=result.iterations,
+        deterministic=None if for_mean is None else _deterministic(inputs, result, for_mean),
+    )
     tables = {"allocation.csv": _points(inputs, result, for_mean), "towers.csv": _towers(inputs, result)}
     status = status_of(result.gap, gap)
-    headline = _headline(inputs, result, details["deterministic"])
+    headline = _headline(inputs, result, details.deterministic)
     return Outcome(status, method, result.objective, result.bound, headline, details, tables)
 
 
-def _deterministic(inputs: UplinkInputs, result: AllocationResult, channels: Floats) -> dict[str, float]:
-    expected = evaluate(inputs.uplink, channels).revenue
-    return {
-        "promised_revenue": float(inputs.uplink.revenue @ channels),
-        "expected_revenue": expected,
-        "loss": result.objective - expected,
-    }
+def _deterministic(inputs: UplinkInputs, result: AllocationResult, channels: Floats) -> DeterministicAllocation:
+    promised, expected = inputs.uplink.revenue @ channels, evaluate(inputs.uplink, channels).revenue
+    return DeterministicAllocation(
+        promised_revenue=float(promised), expected_revenue=expected, loss=result.objective - expected
+    )
 
 
 def _points(inputs: UplinkInputs, result: AllocationResult, for_mean: Floats | None) -> pd.DataFrame:
@@ -88,7 +86,9 @@ def _towers(inputs: UplinkInputs, result: AllocationResult) -> pd.DataFrame:
     )
 
 
-def _headline(inputs: UplinkInputs, result: AllocationResult, deterministic: Any) -> list[str]:
+def _headline(
+    inputs: UplinkInputs, result: AllocationResult, deterministic: DeterministicAllocation | None
+) -> list[str]:
     uplink, price = inputs.uplink, result.tower_price
     lines = [
         f"Reserve {result.channels.sum():,.1f} channels for a mean demand of {uplink.demand.mean.sum():,.1f}.",
@@ -96,8 +96,8 @@ def _headline(inputs: UplinkInputs, result: AllocationResult, deterministic: Any
     ]
     if deterministic and not uplink.demand.certain.all():
         lines.append(
-            f"Allocating for mean demand would promise {deterministic['promised_revenue']:,.2f} "
-            f"and earn {deterministic['expected_revenue']:,.2f}."
+            f"Allocating for mean demand would promise {deterministic.promised_revenue:,.2f} "
+            f"and earn {deterministic.expected_revenue:,.2f}."
         )
     dearest = [tower for tower in np.argsort(-price)[:3] if price[tower] > NOTICEABLE_PRICE * uplink.revenue.max()]
     if dearest:

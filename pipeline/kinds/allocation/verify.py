@@ -5,6 +5,8 @@ from pathlib import Path
 from models.cdma.evaluate import evaluate, proved_bound
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
+from pipeline.kinds.allocation.summary import AllocationSummary
+from pipeline.readers.summaries import typed_summary
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import agrees, misnamed_servers, read_by_id
@@ -23,8 +25,9 @@ def verify(study: AllocationStudy, folder: Path) -> Verification:
     ]
     violations += [f"Point {point_id[point]} has channels that no tower can carry." for point in found.misallocated]
     violations += misnamed_servers(points, site_id, found.server)
-    stated, bound = read_summary(folder).get("bound"), proved_bound(inputs.uplink, towers["price"].to_numpy(float))
-    if not isinstance(stated, int | float) or not agrees(stated, bound):
+    stated = typed_summary(AllocationSummary, read_summary(folder), folder).bound
+    bound = proved_bound(inputs.uplink, towers["price"].to_numpy(float))
+    if stated is None or not agrees(stated, bound):
         violations.append(f"summary.json gives the bound {stated}, but the prices in towers.csv prove {bound}.")
     checked = [
         f"the SIR limits of {len(site_id)} towers, from the path losses",

@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from pipeline.kinds.backhaul.study import BackhaulStudy
+from pipeline.kinds.backhaul.summary import BackhaulSummary
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
-from pipeline.runs.summary import Summary
 
 
 class BackhaulKind(Kind[BackhaulStudy]):
     study = BackhaulStudy
-    summary = Summary
+    summary = BackhaulSummary
     plan_table = "links.csv"
     text_columns = ("modulation",)
 

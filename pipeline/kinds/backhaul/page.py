@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.kinds.backhaul.summary import BackhaulSummary
 from pipeline.readers.problems import counted
+from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Block, Chart, Column, Map, Page, Section, Stack, Table, Trace
 from pipeline.report.charts import (
@@ -60,6 +62,7 @@ FRONTIER_COLUMNS = (
 
 
 def page(run: ReportedRun) -> Page:
+    summary = typed_summary(BackhaulSummary, run.summary, run.folder)
     nodes, links = run.table("nodes.csv"), run.table("links.csv")
     licensed = links[links["bandwidth_mhz"] > 0].sort_values("availability", kind="stable")
     frontier = run.table("frontier.csv") if run.has("frontier.csv") else None
@@ -74,7 +77,7 @@ def page(run: ReportedRun) -> Page:
     )
     blocks: list[Block | None] = [
         _map(nodes, links),
-        Stack([_cost_against_reliability(run, frontier), outages]),
+        Stack([_cost_against_reliability(summary, frontier), outages]),
         Table(
             "links",
             "Licences, the least available first",
@@ -88,39 +91,39 @@ def page(run: ReportedRun) -> Page:
         if frontier is None
         else Table("budgets", "What each budget buys", frontier, FRONTIER_COLUMNS, shown=20, wide=True),
     ]
-    objective, unit = OBJECTIVES[run.summary["goal"]["objective"]]
+    objective, unit = OBJECTIVES[summary.goal.objective]
     sections = [Section("network", "The network", blocks)]
-    return Page("Microwave backhaul design", _answers(run), sections, objective=objective, objective_unit=unit)
+    return Page("Microwave backhaul design", _answers(run, summary), sections, objective=objective, objective_unit=unit)
 
 
 def _minutes(share: float | pd.Series) -> float | pd.Series:
     return (1 - share) * MINUTES_A_YEAR
 
 
-def _answers(run: ReportedRun) -> list[Answer]:
-    summary, goal, fresh = run.summary, run.summary["goal"]["objective"], run.summary["simulation"]
-    arcs = f"On {summary['arcs_licensed']:,} of {counted(summary['inputs']['arcs'], 'one-way link')}."
-    carried = f"{number(summary['carried'])} times the demand" if goal == "demand" else "all demand"
-    states = summary["sampled_states"]
+def _answers(run: ReportedRun, summary: BackhaulSummary) -> list[Answer]:
+    goal, fresh = summary.goal.objective, summary.simulation
+    arcs = f"On {summary.arcs_licensed:,} of {counted(summary.inputs.arcs, 'one-way link')}."
+    carried = f"{number(summary.carried)} times the demand" if goal == "demand" else "all demand"
+    states = summary.sampled_states
     shortfall = (
-        f"{number(_minutes(summary['reliability']))} minutes of shortfall a year, "
+        f"{number(_minutes(summary.reliability))} minutes of shortfall a year, "
         f"{f'on {states:,} sampled fade states' if states else 'if links fade independently'}. "
-        f"On fresh fades: {reliability(fresh['low'])} to {reliability(fresh['high'])}."
+        f"On fresh fades: {reliability(fresh.low)} to {reliability(fresh.high)}."
     )
     proof = proof_answer(run, "No design costs under" if goal == "cost" else "No design carries a multiple over")
-    if goal == "reliability" and summary["bound"] is not None:
+    if goal == "reliability" and summary.bound is not None:
         proof = replace(
-            proof, note=f"No design within the budget exceeds {reliability(math.exp(min(summary['bound'], 0)))}."
+            proof, note=f"No design within the budget exceeds {reliability(math.exp(min(summary.bound, 0)))}."
         )
     return [
-        Answer("What do we license?", f"{number(summary['bandwidth_mhz'])} MHz", arcs),
-        Answer("What does it cost?", money(summary["cost"]), f"To carry {carried}."),
-        Answer("How reliable is it?", reliability(summary["reliability"]), shortfall),
+        Answer("What do we license?", f"{number(summary.bandwidth_mhz)} MHz", arcs),
+        Answer("What does it cost?", money(summary.cost), f"To carry {carried}."),
+        Answer("How reliable is it?", reliability(summary.reliability), shortfall),
         proof,
     ]
 
 
-def _cost_against_reliability(run: ReportedRun, frontier: pd.DataFrame | None) -> Chart:
+def _cost_against_reliability(summary: BackhaulSummary, frontier: pd.DataFrame | None) -> Chart:
     def place(cost: pd.Series, share: pd.Series) -> tuple[pd.Series, np.ndarray]:
         return cost, np.maximum(_minutes(share), LEAST_MINUTES)
 
@@ -130,7 +133,7 @@ def _cost_against_reliability(run: ReportedRun, frontier: pd.DataFrame | None) -
             for row in designs.itertuples()
         ]
 
-    own, traces = pd.DataFrame([{key: run.summary[key] for key in ("cost", "reliability")}]), []
+    own, traces = pd.DataFrame([{"cost": summary.cost, "reliability": summary.reliability}]), []
     note = "Add a [frontier] table to the study to see what other budgets would buy."
     if frontier is not None:
         found, note = frontier.dropna(subset="reliability"), "Lower is more reliable."

@@ -2,12 +2,11 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import Any
 
 import pandas as pd
 
 from models.backhaul.diagnose import explain_infeasible
-from models.backhaul.evaluate import Evaluation, Simulation, simulate
+from models.backhaul.evaluate import simulate
 from models.backhaul.fading import Joint
 from models.backhaul.frontier import trace_frontier
 from models.backhaul.problem import OFF
@@ -17,6 +16,7 @@ from models.solving import Deadline, Progress
 from pipeline.kinds.backhaul import tables as names
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
+from pipeline.kinds.backhaul.summary import BackhaulDetails, DesignGoal, NetworkCounts, SimulatedReliability
 from pipeline.readers.problems import counted
 from pipeline.runs.kind import Outcome, RunContext, status_of
 from scenarios.errors import InfeasibleError, SolveError
@@ -53,21 +53,21 @@ def run(study: BackhaulStudy, context: RunContext) -> Outcome:
         names.LINKS: names.link_table(inputs, design, evaluation),
         names.FLOWS: names.flow_table(inputs, design),
     }
-    details: dict[str, Any] = {
-        "inputs": {"nodes": inputs.problem.node_count, "arcs": inputs.problem.arc_count},
-        "goal": asdict(inputs.goal),
-        "formulation": joint.formulation,
-        "sampled_states": joint.states.samples if joint.states else None,
-        "cost": evaluation.cost,
-        "carried": design.carried,
-        "reliability": evaluation.reliability,
-        "reliability_if_independent": float(evaluation.availability.prod()),
-        "simulation": asdict(simulation),
-        "arcs_licensed": int((design.channel != OFF).sum()),
-        "bandwidth_mhz": float(tables[names.LINKS]["bandwidth_mhz"].sum()),
-        "cuts": result.cuts,
-    }
-    headline = _headline(study, result, evaluation, simulation, details)
+    details = BackhaulDetails(
+        inputs=NetworkCounts(nodes=inputs.problem.node_count, arcs=inputs.problem.arc_count),
+        goal=DesignGoal(**asdict(inputs.goal)),
+        formulation=joint.formulation,
+        sampled_states=joint.states.samples if joint.states else None,
+        cost=evaluation.cost,
+        carried=design.carried,
+        reliability=evaluation.reliability,
+        reliability_if_independent=float(evaluation.availability.prod()),
+        simulation=SimulatedReliability(**asdict(simulation)),
+        arcs_licensed=int((design.channel != OFF).sum()),
+        bandwidth_mhz=float(tables[names.LINKS]["bandwidth_mhz"].sum()),
+        cuts=result.cuts,
+    )
+    headline = _headline(result, details)
     if study.frontier:
         tables |= context.step("frontier", _frontier, study, inputs, joint, search, result)
         headline.append(_frontier_line(tables[names.FRONTIER]))
@@ -114,10 +114,8 @@ def _percent(probability: float) -> str:
     return f"{100 * probability:.{min(digits, 10)}f} %"
 
 
-def _headline(
-    study: BackhaulStudy, result: Result, evaluation: Evaluation, simulation: Simulation, details: dict[str, Any]
-) -> list[str]:
-    objective, samples = study.model.objective, details["sampled_states"]
+def _headline(result: Result, details: BackhaulDetails) -> list[str]:
+    objective, samples, simulation = details.goal.objective, details.sampled_states, details.simulation
     if result.within(0):
         proof = "Proved optimal"
     elif result.bound is None:
@@ -130,12 +128,12 @@ def _headline(
         }
         proof = f"No design {limit[objective]}" + (f" (gap {result.gap:.2%})" if result.gap is not None else "")
     basis = f"on {samples:,} sampled fade states" if samples else "for independent links"
-    carried = f"{details['carried']:.6g} times the demand" if objective == "demand" else "all demand"
+    carried = f"{details.carried:.6g} times the demand" if objective == "demand" else "all demand"
     return [
-        f"License {details['bandwidth_mhz']:,.6g} MHz on {details['arcs_licensed']} of "
-        f"{counted(details['inputs']['arcs'], 'arc')}, at a cost of {evaluation.cost:,.10g}, to carry {carried}.",
-        f"Reliability: {_percent(evaluation.reliability)} {basis}, or "
-        f"{(1 - evaluation.reliability) * MINUTES_A_YEAR:,.0f} minutes of shortfall a year. On fresh fades: "
+        f"License {details.bandwidth_mhz:,.6g} MHz on {details.arcs_licensed} of "
+        f"{counted(details.inputs.arcs, 'arc')}, at a cost of {details.cost:,.10g}, to carry {carried}.",
+        f"Reliability: {_percent(details.reliability)} {basis}, or "
+        f"{(1 - details.reliability) * MINUTES_A_YEAR:,.0f} minutes of shortfall a year. On fresh fades: "
         f"{_percent(simulation.low)} to {_percent(simulation.high)} (95 % confidence).",
         proof + (" on those states." if samples and result.bound is not None else "."),
     ]

@@ -1,6 +1,5 @@
 """Recompute a backhaul run's flows, cost and reliability from its tables and the study's inputs."""
 
-import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +12,9 @@ from models.backhaul.problem import OFF, Design, Goal
 from models.backhaul.radio import Ints
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
+from pipeline.kinds.backhaul.summary import BackhaulSummary
 from pipeline.kinds.backhaul.tables import FLOWS, FRONTIER, FRONTIER_FLOWS, FRONTIER_LINKS, LINKS
+from pipeline.readers.summaries import typed_summary
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import Aim, agrees, beaten_bound, lookup, read_stored
@@ -25,18 +26,15 @@ LINK_NUMBERS = ["bandwidth_mhz", "load_mbps", "availability"]
 def verify(study: BackhaulStudy, folder: Path) -> Verification:
     inputs = read_inputs(study)
     states = joint_model(study, inputs).states
-    summary = read_summary(folder)
+    summary = typed_summary(BackhaulSummary, read_summary(folder), folder)
     links = read_stored(folder / LINKS, LINK_NUMBERS, text=ARC)
     flows = read_stored(folder / FLOWS, ["flow_mbps"], text=["origin_id", *ARC])
-    carried = float(summary.get("carried", 1.0))
-    found = _evaluate(inputs, inputs.goal, states, (links, folder / LINKS), (flows, folder / FLOWS), carried)
+    found = _evaluate(inputs, inputs.goal, states, (links, folder / LINKS), (flows, folder / FLOWS), summary.carried)
 
     violations = [f"In the design, {violation}." for violation in found.violations]
     aim: Aim = "least" if study.model.objective == "cost" else "most"
     violations = violations or beaten_bound(folder, found.objective, aim)
-    if not agrees(
-        [summary.get("cost", math.nan), 1 - summary.get("reliability", math.nan)], [found.cost, 1 - found.reliability]
-    ):
+    if not agrees([summary.cost, 1 - summary.reliability], [found.cost, 1 - found.reliability]):
         violations.append(f"The summary does not state the cost, {found.cost:g}, and reliability, {found.reliability}.")
     checked = [
         f"that the flows of {len(inputs.problem.sources)} sources deliver every demand",

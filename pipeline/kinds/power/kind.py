@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from pipeline.kinds.power.study import PowerStudy
+from pipeline.kinds.power.summary import PowerSummary
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
-from pipeline.runs.summary import Summary
 
 
 class PowerKind(Kind[PowerStudy]):
     study = PowerStudy
-    summary = Summary
+    summary = PowerSummary
     plan_table = "transmitters.csv"
 
     def describe(self, study: PowerStudy) -> list[str]:

@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.kinds.power.summary import PowerSummary
 from pipeline.readers.problems import counted
+from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import GREY, INK, PURPLE, SKY, VERMILION, axes, axis, histogram, round_edges, upright
@@ -46,43 +48,44 @@ STAGE_COLUMNS = (
 
 
 def page(run: ReportedRun) -> Page:
+    summary = typed_summary(PowerSummary, run.summary, run.folder)
     points, transmitters = run.table("coverage.csv"), run.table("transmitters.csv")
     transmitters = transmitters.sort_values("on", ascending=False, kind="stable")
     uncovered = points[~points["covered"]].sort_values("revenue", ascending=False, kind="stable")
     columns = TRANSMITTER_COLUMNS if transmitters["load"].notna().any() else TRANSMITTER_COLUMNS[:-1]
     powers = Table("transmitters", "Transmitters", transmitters, columns, source="transmitters.csv", shown=7)
-    stages = run.summary["stages"]
+    stages = [dict(stage) for stage in summary.stages]
     blocks = [
         _map(transmitters, points) if maps.has_positions(transmitters, points) else maps.NO_POSITIONS,
-        Stack([_sir(points, run.summary["sir_min_db"]), powers]),
+        Stack([_sir(points, summary.sir_min_db), powers]),
         Table("uncovered", "Points left uncovered", uncovered, UNCOVERED_COLUMNS, source="coverage.csv"),
         Table("stages", "Stages of the solve", pd.DataFrame(stages), STAGE_COLUMNS) if stages else None,
     ]
     sections = [Section("coverage", "Coverage and powers", blocks)]
-    return Page("Transmitter power plan", _answers(run), sections, objective="Revenue covered")
+    return Page("Transmitter power plan", _answers(run, summary), sections, objective="Revenue covered")
 
 
-def _answers(run: ReportedRun) -> list[Answer]:
-    summary, inputs = run.summary, run.summary["inputs"]
-    errors, share = summary["coverage_errors"], summary["points_covered"] / inputs["points"]
+def _answers(run: ReportedRun, summary: PowerSummary) -> list[Answer]:
+    inputs = summary.inputs
+    errors, share = summary.coverage_errors, summary.points_covered / inputs.points
     truth = "Every point's SIR is recomputed from the powers."
     if errors:
-        truth = f"The model claimed revenue of {money(summary['claimed_revenue'])}. Only true coverage counts here."
+        truth = f"The model claimed revenue of {money(summary.claimed_revenue)}. Only true coverage counts here."
     return [
         Answer(
             "What do we switch on?",
-            f"{summary['sites_on']:,} of {counted(inputs['sites'], 'site')}",
+            f"{summary.sites_on:,} of {counted(inputs.sites, 'site')}",
             "The table gives each one's power.",
         ),
         Answer(
             "Whom does it cover?",
-            f"{summary['points_covered']:,} of {counted(inputs['points'], 'point')}",
+            f"{summary.points_covered:,} of {counted(inputs.points, 'point')}",
             f"That is {fine_percent(share)}.",
         ),
         Answer(
             "What is it worth?",
-            money(summary["objective"]),
-            f"Revenue covered, of {money(inputs['revenue'])} in all.",
+            money(summary.objective),
+            f"Revenue covered, of {money(inputs.revenue)} in all.",
         ),
         Answer("Is the coverage real?", counted(errors, "false claim") if errors else "No false claim", truth),
         proof_answer(run, "No plan on these power levels covers over"),

@@ -1,15 +1,14 @@
 """The steps of a power study."""
 
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from typing import TYPE_CHECKING
 
 from models.solving import Deadline, relative_gap
 from pipeline.exports.wording import proof
 from pipeline.kinds.power import tables
 from pipeline.kinds.power.inputs import PowerInputs, checked_inputs
 from pipeline.kinds.power.study import PowerSolve, PowerStudy
+from pipeline.kinds.power.summary import PowerCounts, PowerDetails, SolveStage
 from pipeline.readers.problems import counted
 from pipeline.runs.kind import Outcome, RunContext, status_of
 
@@ -38,33 +37,32 @@ def _solve(inputs: PowerInputs, settings: PowerSolve, context: RunContext) -> "P
     )
 
 
-def _details(inputs: PowerInputs, result: "PowerResult") -> dict[str, Any]:
+def _details(inputs: PowerInputs, result: "PowerResult") -> PowerDetails:
     problem, claims = inputs.problem, result.claimed_coverage
     searched = next((stage.revenue for stage in result.stages if stage.name == "local search"), None)
-    return {
-        "inputs": {"sites": problem.transmitters, "points": problem.receivers, "revenue": problem.revenue.sum()},
-        "sites_on": result.plan.power_mw.any(axis=0).sum(),
-        "points_covered": result.coverage.covered.sum(),
-        "sir_min_db": problem.sir_min_db,
-        "claimed_revenue": claims.claimed_revenue,
-        "claimed_bound": result.claimed_bound,
-        "coverage_errors": claims.errors.sum(),
-        "local_search_revenue": searched,
-        "stages": [asdict(stage) for stage in result.stages],
-    }
+    return PowerDetails(
+        inputs=PowerCounts(sites=problem.transmitters, points=problem.receivers, revenue=problem.revenue.sum()),
+        sites_on=int(result.plan.power_mw.any(axis=0).sum()),
+        points_covered=int(result.coverage.covered.sum()),
+        sir_min_db=problem.sir_min_db.tolist(),
+        claimed_revenue=claims.claimed_revenue,
+        claimed_bound=result.claimed_bound,
+        coverage_errors=int(claims.errors.sum()),
+        local_search_revenue=searched,
+        stages=[SolveStage(**asdict(stage)) for stage in result.stages],
+    )
 
 
-def _headline(inputs: PowerInputs, result: "PowerResult", gap: float | None) -> list[str]:
-    problem, coverage, claims = inputs.problem, result.coverage, result.claimed_coverage
-    certainty = proof(result.bound, gap if gap is not None and gap < 0.1 else None)
+def _headline(details: PowerDetails, objective: float, bound: float, gap: float | None) -> list[str]:
+    inputs, certainty = details.inputs, proof(bound, gap if gap is not None and gap < 0.1 else None)
     lines = [
-        f"Switch on {np.count_nonzero(result.plan.power_mw.any(axis=0))} of {counted(problem.transmitters, 'site')}, "
-        f"to cover {coverage.covered.sum():,} of {counted(problem.receivers, 'point')}.",
-        f"Revenue covered: {coverage.revenue:,.2f} of {problem.revenue.sum():,.2f}; {certainty}.",
+        f"Switch on {details.sites_on} of {counted(inputs.sites, 'site')}, "
+        f"to cover {details.points_covered:,} of {counted(inputs.points, 'point')}.",
+        f"Revenue covered: {objective:,.2f} of {inputs.revenue:,.2f}; {certainty}.",
     ]
-    if errors := int(claims.errors.sum()):
+    if errors := details.coverage_errors:
         lines.append(
-            f"The model claimed {claims.claimed_revenue:,.2f}, with {counted(errors, 'coverage error')}. "
+            f"The model claimed {details.claimed_revenue:,.2f}, with {counted(errors, 'coverage error')}. "
             "The plan counts only what is truly covered."
         )
     return lines
@@ -80,14 +78,14 @@ def run(study: PowerStudy, context: RunContext) -> Outcome:
         context.warn("No point can be covered, even at full power. Check the losses, the levels and model.noise_dbm.")
     elif result.bound and not objective:
         context.warn("No plan that covers anything was found. Raise solve.time_limit, or use the method 'wplan'.")
-    gap = relative_gap(objective, result.bound)
+    details, gap = _details(inputs, result), relative_gap(objective, result.bound)
     return Outcome(
         status=status_of(gap, study.solve.gap),
         method=study.solve.method,
         objective=objective,
         bound=result.bound,
-        headline=_headline(inputs, result, gap),
-        details=_details(inputs, result),
+        headline=_headline(details, objective, result.bound, gap),
+        details=details,
         tables={
             tables.TRANSMITTERS: tables.transmitter_table(inputs, result),
             tables.COVERAGE: tables.coverage_table(inputs, result),

@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from pipeline.kinds.towers.study import TowersStudy
+from pipeline.kinds.towers.summary import TowersSummary
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
-from pipeline.runs.summary import Summary
 
 
 class TowersKind(Kind[TowersStudy]):
     study = TowersStudy
-    summary = Summary
+    summary = TowersSummary
     plan_table = "towers.csv"
 
     def describe(self, study: TowersStudy) -> list[str]:

@@ -5,7 +5,9 @@ from typing import Any
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.kinds.towers.summary import TowersSummary
 from pipeline.readers.problems import counted
+from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, GREY, ORANGE, VERMILION, ranking, share_axis, upright
@@ -60,17 +62,17 @@ def page(run: ReportedRun) -> Page:
         ),
     ]
     profit = "Expected profit" if run.setting("model.cv") else "Profit"
-    summary = run.summary
+    summary = typed_summary(TowersSummary, run.summary, run.folder)
     sold = f"{whole(points['expected_sales'].sum())} channels"
-    wanted = f"Of {whole(points['demand'].sum())} wanted; {fine_percent(summary['coverage'])} of those are in reach."
+    wanted = f"Of {whole(points['demand'].sum())} wanted; {fine_percent(summary.coverage)} of those are in reach."
     in_use = f"{len(used):,} in use in all, {len(used) - len(new):,} of them existing."
     answers = [
         Answer("What do we build?", counted(len(new), "tower") if new else "Nothing", in_use),
-        Answer("What does it cost?", money(summary["cost"]), "For the towers."),
+        Answer("What does it cost?", money(summary.cost), "For the towers."),
         Answer(
             "What is it worth?",
-            money(summary["objective"]),
-            f"{profit}, from revenue of {money(summary['revenue'])}.",
+            money(summary.objective),
+            f"{profit}, from revenue of {money(summary.revenue)}.",
         ),
         Answer("What does it sell?", sold, wanted),
         proof_answer(run, "No plan earns over"),

@@ -10,7 +10,9 @@ from pipeline.exports.tables import xy_columns
 from pipeline.exports.wording import proof
 from pipeline.kinds.towers.inputs import TowerInputs, read_inputs
 from pipeline.kinds.towers.study import TowersStudy
+from pipeline.kinds.towers.summary import TowersDetails
 from pipeline.readers.problems import counted, listed
+from pipeline.readers.summaries import InputCounts
 from pipeline.runs.kind import Outcome, RunContext, status_of
 
 
@@ -25,18 +27,18 @@ def run(study: TowersStudy, context: RunContext) -> Outcome:
         context.warn(warning)
 
     towers, points, evaluation = _towers(inputs, result), _points(inputs, result), result.evaluation
-    details = {
-        "inputs": {"sites": len(towers), "points": len(points)},
-        "revenue": evaluation.revenue,
-        "cost": evaluation.cost,
-        "towers": int(result.built.sum()),
-        "channels": float(result.channels.sum()),
-        "coverage": evaluation.coverage,
-        "capacity": inputs.problem.uplink.capacity,
-        "channels_dropped_in_repair": result.dropped,
-        "plan_phase": result.plan_phase,
-        "bound_phase": result.bound_phase,
-    }
+    details = TowersDetails(
+        inputs=InputCounts(sites=len(towers), points=len(points)),
+        revenue=evaluation.revenue,
+        cost=evaluation.cost,
+        towers=int(result.built.sum()),
+        channels=float(result.channels.sum()),
+        coverage=evaluation.coverage,
+        capacity=inputs.problem.uplink.capacity,
+        channels_dropped_in_repair=result.dropped,
+        plan_phase=result.plan_phase,
+        bound_phase=result.bound_phase,
+    )
     status = status_of(result.gap, settings.gap)
     headline, tables = _headline(study, result, towers, points), {"towers.csv": towers, "assignment.csv": points}
     return Outcome(status, settings.method, result.objective, result.bound, headline, details, tables)
