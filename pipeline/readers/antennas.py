@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.readers.city_types import AntennaPattern, Floats
+from pipeline.readers.city_types import AntennaPattern
 from pipeline.readers.problems import quoted
 from pipeline.study.text import read_text
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 DIPOLE_GAIN_DBI = 2.15

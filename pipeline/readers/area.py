@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 import pyproj
 import shapely
-from numpy.typing import NDArray
 
 from pipeline.readers.polygons import read_polygons
 from pipeline.readers.population import PopulationMap
 from pipeline.readers.positions import POSITION_COLUMNS, Positions, fit_degrees
 from pipeline.readers.projections import (
     WGS84,
-    Floats,
     checked_crs,
     crs_label,
     is_geographic,
@@ -27,6 +25,7 @@ from pipeline.readers.settings import AreaSettings
 from pipeline.readers.spreading import check_pixel_count
 from pipeline.readers.table import Table, read_table
 from pipeline.study.limits import MAX_PIXELS
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 _ROUND_SITES_M = 2000
@@ -49,7 +48,7 @@ class Area:
     latitude: float
     margin_m: float
 
-    def holds(self, x: Floats, y: Floats, crs: str) -> NDArray[np.bool_]:
+    def holds(self, x: Floats, y: Floats, crs: str) -> Flags:
         x, y = project(x, y, crs, self.crs)
         reach = self.local.buffer(self.margin_m) if self.margin_m else self.local
         return np.isfinite(x + y) & shapely.intersects_xy(reach, x, y)

@@ -19,6 +19,7 @@ from pipeline.readers.problems import listed, quoted
 from pipeline.readers.settings import TableFormat
 from pipeline.readers.values import Cell, tidy
 from pipeline.study.limits import MAX_ROWS, MAX_TABLE_CELLS, check_count
+from scenarios.arrays import Ints
 from scenarios.errors import InputError
 
 Row = tuple[int, Sequence[Cell]]
@@ -39,7 +40,7 @@ class Cells:
     path: Path
     header: tuple[str, ...]
     columns: tuple[NDArray[np.object_], ...]
-    rows: NDArray[np.int64]
+    rows: Ints
     """Each row's number in the file."""
     row_word: str = "row"
     separator: str | None = None

@@ -5,7 +5,6 @@ from datetime import date, timedelta
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.readers.area import Area, choose_area, missed_area, read_boundary
 from pipeline.readers.city_types import City
@@ -19,10 +18,11 @@ from pipeline.readers.sites import merge_sites, read_site_rows
 from pipeline.readers.spreading import Pixels
 from pipeline.readers.table import Table
 from pipeline.study.limits import MAX_SITES, check_count
+from scenarios.arrays import Flags
 from scenarios.errors import InputError
 
 
-def _doubts(source: SiteSource, table: Table, at: Positions, inside: NDArray[np.bool_], area: Area) -> list[str]:
+def _doubts(source: SiteSource, table: Table, at: Positions, inside: Flags, area: Area) -> list[str]:
     doubts = []
     if len(swapped := np.flatnonzero(~inside & area.holds(at.y, at.x, str(at.crs)))):
         doubts.append(f"{table.place(*swapped)}: left out, but inside the area if the two coordinates are swapped.")

@@ -6,8 +6,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Ints = NDArray[np.integer]
+from scenarios.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Sites:
     latitude: Floats
     capex: Floats
     opex: Floats
-    existing: NDArray[np.bool_]
+    existing: Flags
 
     def __len__(self) -> int:
         return len(self.site_id)
@@ -56,8 +55,8 @@ class Population:
     """Pixel centres, in metres east."""
     y: Floats
     residents: Floats
-    row: Ints
-    column: Ints
+    row: NDArray[np.int32]
+    column: NDArray[np.int32]
     crs: str
     west: float
     north: float

@@ -13,11 +13,12 @@ from models.radio.propagation import Propagation
 from pipeline.readers.columns import Column
 from pipeline.readers.positions import POSITION_COLUMNS, Positions, fit_degrees, read_positions
 from pipeline.readers.problems import counted, gather, quoted
-from pipeline.readers.projections import WGS84, Floats, local_crs, project
+from pipeline.readers.projections import WGS84, local_crs, project
 from pipeline.readers.settings import DemandStudy, PathLossSource, TableSource
 from pipeline.readers.sites import HEIGHT_SPELLINGS, SITE_ID_SPELLINGS
 from pipeline.readers.table import Table, read_table
 from pipeline.study.limits import MAX_PAIRS, MAX_POINTS, MAX_SITES, check_count
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 _POINT_ID_SPELLINGS = ("point", "market id", "market", "test point", "receiver", "id", "name")
@@ -127,7 +128,7 @@ def _modelled_loss(
     return loss, model.range_warnings(heights, float(nearest.max()))
 
 
-def _numbers_in(losses: Table, name: str, listing: Table) -> NDArray[np.int64]:
+def _numbers_in(losses: Table, name: str, listing: Table) -> Ints:
     """Return each row's site or point number; -1 for one that the listing's row filter may have left out."""
     numbers = {identifier: number for number, identifier in enumerate(listing[name])}
     found = np.array([numbers.get(identifier, -1) for identifier in losses[name]])

@@ -8,6 +8,7 @@ from pipeline.readers.positions import declared_crs, fit_degrees
 from pipeline.readers.projections import WGS84, crs_label, is_geographic
 from pipeline.readers.table import Table
 from pipeline.study.limits import MAX_NESTING
+from scenarios.arrays import Flags
 from scenarios.errors import InputError
 
 
@@ -19,7 +20,7 @@ def _shapes(table: Table) -> NDArray[np.object_] | None:
     return shapely.from_wkt(usable, on_invalid="ignore")
 
 
-def read_polygons(table: Table, needed: NDArray[np.bool_] | bool = True) -> tuple[NDArray[np.object_], str] | None:
+def read_polygons(table: Table, needed: Flags | bool = True) -> tuple[NDArray[np.object_], str] | None:
     """Return valid polygons and their CRS, or None if the table has none. Rows that are `needed` must have one."""
     shapes = _shapes(table)
     if shapes is None or not (shapely.get_dimensions(shapes) == 2).any():

@@ -15,11 +15,12 @@ from pipeline.readers.columns import Column, folded
 from pipeline.readers.polygons import read_polygons
 from pipeline.readers.positions import POSITION_COLUMNS, Positions, fit_degrees, no_positions, read_positions
 from pipeline.readers.problems import counted
-from pipeline.readers.projections import WGS84, Floats, checked_crs, crs_label, metres_per_unit
+from pipeline.readers.projections import WGS84, checked_crs, crs_label, metres_per_unit
 from pipeline.readers.rasters import Lattice, is_raster, open_raster
 from pipeline.readers.settings import PopulationSource
 from pipeline.readers.spreading import Pixels, spread_cells, spread_points, spread_polygons
 from pipeline.readers.table import Table, check_column_names, read_cells, typed
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 # fmt: off

@@ -11,9 +11,10 @@ from pipeline.readers.columns import Column, folded
 from pipeline.readers.convert import decimal_mark
 from pipeline.readers.coordinates import Axis, parse_angle, parse_position
 from pipeline.readers.problems import quoted
-from pipeline.readers.projections import WGS84, Floats, checked_crs, crs_label, is_geographic, project
+from pipeline.readers.projections import WGS84, checked_crs, crs_label, is_geographic, project
 from pipeline.readers.table import Table
 from pipeline.readers.values import Cell, parse_number
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 # fmt: off
@@ -55,7 +56,7 @@ class Positions:
             raise InputError("x and y have no coordinate system. Set crs, or give latitude and longitude.")
         return project(self.x, self.y, self.crs, WGS84)
 
-    def take(self, keep: NDArray[np.bool_]) -> "Positions":
+    def take(self, keep: Flags) -> "Positions":
         return replace(self, x=self.x[keep], y=self.y[keep], faults={})
 
 

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 import pyproj
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pipeline.readers.problems import quoted
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
-
-Floats = NDArray[np.float64]
 
 WGS84 = "EPSG:4326"
 METRES_PER_DEGREE = 111_200.0

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from pipeline.readers.problems import parsing
-from pipeline.readers.projections import Floats, checked_crs
+from pipeline.readers.projections import checked_crs
 from pipeline.study.limits import MAX_PIXELS, MAX_RASTER_BYTES, check_count, check_file
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 # Formats that hold their own data. Others, such as VRT, can point at any file or address.

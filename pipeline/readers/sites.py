@@ -7,7 +7,6 @@ from datetime import date
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pipeline.readers.cells import Cells
 from pipeline.readers.city_types import Sites
@@ -21,9 +20,10 @@ from pipeline.readers.positions import (
     read_positions,
 )
 from pipeline.readers.problems import counted, listed, quoted
-from pipeline.readers.projections import WGS84, Floats, project
+from pipeline.readers.projections import WGS84, project
 from pipeline.readers.settings import SiteSource
 from pipeline.readers.table import Table, check_column_names, read_cells, typed
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 # fmt: off
@@ -160,7 +160,7 @@ def _told_apart(ids: Iterable[str]) -> list[str]:
     return distinct
 
 
-def _highest(values: Floats, site_of_row: NDArray[np.int64], count: int) -> Floats:
+def _highest(values: Floats, site_of_row: Ints, count: int) -> Floats:
     highest = np.full(count, np.nan)
     np.fmax.at(highest, site_of_row, values)
     return highest

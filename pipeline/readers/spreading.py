@@ -7,10 +7,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from pipeline.readers.city_types import Floats, Population
+from pipeline.readers.city_types import Population
 from pipeline.readers.projections import project, project_shapes
 from pipeline.readers.rasters import Lattice
 from pipeline.study.limits import MAX_PIXELS, check_count
+from scenarios.arrays import Floats, Ints
 
 _PIXELS_AT_ONCE = 1_000_000
 
@@ -46,7 +47,7 @@ class Pixels:
         row, column = np.divmod(pixels, self.columns)
         return self.west + (column + 0.5) * self.pixel_m, self.north - (row + 0.5) * self.pixel_m
 
-    def nearest(self, x: Floats, y: Floats) -> NDArray[np.int64]:
+    def nearest(self, x: Floats, y: Floats) -> Ints:
         column = np.clip((x - self.west) // self.pixel_m, 0, self.columns - 1).astype(np.int64)
         return np.clip((self.north - y) // self.pixel_m, 0, self.rows - 1).astype(np.int64) * self.columns + column
 

@@ -19,6 +19,7 @@ from pipeline.readers.settings import TableFormat
 from pipeline.readers.vectors import read_geojson, read_layer, read_parquet
 from pipeline.readers.workbooks import read_xls, read_xlsx
 from pipeline.study.limits import check_file
+from scenarios.arrays import Flags
 from scenarios.errors import InputError
 
 
@@ -56,7 +57,7 @@ class Table:
     def take(self, keep: NDArray[Any]) -> "Table":
         return replace(self, cells=self.cells.take(keep), values={name: v[keep] for name, v in self.values.items()})
 
-    def refuse(self, wrong: NDArray[np.bool_], problem: str) -> None:
+    def refuse(self, wrong: Flags, problem: str) -> None:
         """Raise an error that names the rows marked wrong, if there are any."""
         if np.any(wrong):
             raise InputError(f"{self.place(*np.flatnonzero(wrong))}: {problem}")

@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from models.cdma.demand import Demand, Floats
+from models.cdma.demand import Demand
 from models.cdma.families import Instance
 from models.cdma.uplink import Uplink
 from pipeline.readers.columns import Column
@@ -16,6 +16,7 @@ from pipeline.readers.demand import DemandMap, write_demand
 from pipeline.readers.problems import counted, listed
 from pipeline.readers.uplink_settings import MOST_CV, UplinkSettings
 from pipeline.study.generated import write_study_file
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 POINT_COLUMNS = (

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from pipeline.report.blocks import Chart, Trace
+from scenarios.arrays import Floats, Ints
 
 BLUE, VERMILION, PURPLE, ORANGE, SKY = "#0072B2", "#D55E00", "#CC79A7", "#E69F00", "#56B4E9"
 INK, GREY, PALE, WHITE = "#1c2733", "#7d8894", "#c5ccd3", "#ffffff"
@@ -98,7 +99,7 @@ def upright(x: float, label: str, colour: str = INK) -> dict[str, Any]:
     return {"type": "line", "name": label, "line": {"color": colour, "width": 1.5, "dash": "dash"}} | ends
 
 
-def round_edges(values: ArrayLike, count: int = 20) -> NDArray[np.float64]:
+def round_edges(values: ArrayLike, count: int = 20) -> Floats:
     """Return the edges of about `count` bins that hold all values, at multiples of a round step."""
     low, high = float(np.min(values)), float(np.max(values))
     rough = (high - low if high - low > 1e-9 * abs(high) else abs(high) or 1.0) / count
@@ -107,11 +108,11 @@ def round_edges(values: ArrayLike, count: int = 20) -> NDArray[np.float64]:
     return step * np.arange(math.floor(low / step), math.floor(high / step) + 2, dtype=np.float64)
 
 
-def bin_of(values: ArrayLike, edges: NDArray[np.float64]) -> NDArray[np.int64]:
+def bin_of(values: ArrayLike, edges: Floats) -> Ints:
     return np.searchsorted(edges[1:-1], np.asarray(values, float), side="right")
 
 
-def histogram(values: ArrayLike, edges: NDArray[np.float64], name: str, colour: str, weight: ArrayLike = 1.0) -> Trace:
+def histogram(values: ArrayLike, edges: Floats, name: str, colour: str, weight: ArrayLike = 1.0) -> Trace:
     places = bin_of(values, edges)
     heights = np.bincount(places, np.broadcast_to(np.asarray(weight, float), places.shape), len(edges) - 1)
     return bars((edges[:-1] + edges[1:]) / 2, heights, name, colour, width=0.92 * (edges[1] - edges[0]))

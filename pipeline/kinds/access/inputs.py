@@ -9,10 +9,7 @@ from models.access.links import distance_conflicts
 from models.access.methods import choose_method
 from models.access.problem import (
     AccessProblem,
-    Flags,
-    Floats,
     Interference,
-    Ints,
     Nights,
     QualityTable,
     Treatment,
@@ -24,6 +21,7 @@ from pipeline.kinds.access.study import CONFLICT_DISTANCE_M, MOST_MONEY, MOST_NI
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import DemandMap, read_demand
 from pipeline.readers.problems import counted, gather, listed
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 
 # fmt: off

@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from models.access.problem import UNSERVED, Ints, Plan
+from models.access.problem import UNSERVED, Plan
 from models.access.robustness import Distribution, Protection
 from models.access.solve import AccessResult
 from models.access.unserved import reasons_unserved
 from pipeline.exports.tables import xy_columns
 from pipeline.kinds.access import files
 from pipeline.kinds.access.inputs import AccessInputs
+from scenarios.arrays import Ints
 
 
 def _server_ids(inputs: AccessInputs, server: Ints) -> list[str]:

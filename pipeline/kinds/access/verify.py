@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from models.access.evaluate import Evaluation, Violation, evaluate
-from models.access.problem import UNSERVED, AccessProblem, Flags, Ints, Plan
+from models.access.problem import UNSERVED, AccessProblem, Plan
 from pipeline.exports.tables import REMEDY
 from pipeline.kinds.access import files
 from pipeline.kinds.access.inputs import AccessInputs, read_inputs, under_treatment
 from pipeline.kinds.access.study import AccessStudy
 from pipeline.runs.kind import Verification
 from pipeline.runs.stored import agrees, beaten_bound, read_by_id, read_stored
+from scenarios.arrays import Flags, Ints
 from scenarios.errors import InputError
 
 LOADS = ("load", "worst_load", "true_load")

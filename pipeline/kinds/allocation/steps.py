@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from models.cdma.allocation.solve import AllocationResult, allocate, allocate_for_mean
-from models.cdma.demand import Floats
 from models.cdma.evaluate import evaluate
 from models.solving import Deadline
 from pipeline.exports.tables import xy_columns
@@ -15,6 +14,7 @@ from pipeline.kinds.allocation.summary import AllocationDetails, DeterministicAl
 from pipeline.readers.summaries import InputCounts
 from pipeline.readers.uplink import UplinkInputs
 from pipeline.runs.kind import Outcome, RunContext, status_of
+from scenarios.arrays import Floats
 
 NEWTON_GAP = 1e-9
 """Prices settle later than revenue does, and Newton's last digits cost little."""

@@ -13,6 +13,7 @@ from pipeline.kinds.backhaul.probabilities import read_probabilities
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.readers.microwave import describe_catalogue, link_budget, read_catalogue
 from pipeline.readers.problems import counted, gather, listed
+from scenarios.arrays import Ints
 from scenarios.errors import InputError
 
 MOST_MBPS = 1e9
@@ -22,7 +23,7 @@ LONGEST_HOP_KM = 120
 @dataclass(frozen=True)
 class BackhaulInputs:
     network: Network
-    arc_link: np.ndarray
+    arc_link: Ints
     """(A,) Each arc's link."""
     problem: BackhaulProblem
     goal: Goal

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 
-from models.backhaul.radio import Flags, Floats, Ints
 from pipeline.kinds.backhaul.study import NetworkSettings
 from pipeline.readers.columns import Column
 from pipeline.readers.positions import POSITION_COLUMNS, read_positions
@@ -17,6 +16,7 @@ from pipeline.readers.settings import TableSource
 from pipeline.readers.sndlib import SndlibNetwork, read_sndlib
 from pipeline.readers.table import Table, read_table
 from pipeline.study.limits import check_count
+from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 
 MAX_NETWORK_NODES, MAX_NETWORK_LINKS = 1000, 2500

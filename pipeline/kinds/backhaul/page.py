@@ -31,6 +31,7 @@ from pipeline.report.charts import (
 from pipeline.report.figures import gap_percent, reliability
 from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
+from scenarios.arrays import Floats
 
 MINUTES_A_YEAR = 525_960
 LEAST_MINUTES = 0.001
@@ -124,7 +125,7 @@ def _answers(run: ReportedRun, summary: BackhaulSummary) -> list[Answer]:
 
 
 def _cost_against_reliability(summary: BackhaulSummary, frontier: pd.DataFrame | None) -> Chart:
-    def place(cost: pd.Series, share: pd.Series) -> tuple[pd.Series, np.ndarray]:
+    def place(cost: pd.Series, share: pd.Series) -> tuple[pd.Series, Floats]:
         return cost, np.maximum(_minutes(share), LEAST_MINUTES)
 
     def tips(designs: pd.DataFrame) -> list[str]:
@@ -197,7 +198,7 @@ def _map(nodes: pd.DataFrame, links: pd.DataFrame) -> Map:
     return Map("map", "Links by licensed bandwidth", layers, maps.box_around(*xy.T), note, to_scale=to_scale)
 
 
-def _sketch(nodes: pd.DataFrame, links: pd.DataFrame) -> np.ndarray:
+def _sketch(nodes: pd.DataFrame, links: pd.DataFrame) -> Floats:
     import networkx as nx
 
     graph = nx.Graph()

@@ -5,13 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from models.backhaul.radio import Catalogue, Flags, Floats, at_mode_or_better
+from models.backhaul.radio import Catalogue, at_mode_or_better
 from pipeline.kinds.backhaul.network import LINK_ID, SOURCE
 from pipeline.readers.columns import Column, folded
 from pipeline.readers.microwave import BANDWIDTH, MODULATION
 from pipeline.readers.problems import choices, quoted
 from pipeline.readers.settings import TableSource
 from pipeline.readers.table import Table, read_table
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 COLUMNS = (

@@ -9,7 +9,6 @@ import pandas as pd
 from models.backhaul.evaluate import Evaluation, evaluate
 from models.backhaul.fading import FadeStates
 from models.backhaul.problem import OFF, Design, Goal
-from models.backhaul.radio import Ints
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.kinds.backhaul.summary import BackhaulSummary
@@ -18,6 +17,7 @@ from pipeline.readers.summaries import typed_summary
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import Aim, agrees, beaten_bound, lookup, read_stored
+from scenarios.arrays import Ints
 
 ARC = ["link_id", "source_id"]
 LINK_NUMBERS = ["bandwidth_mhz", "load_mbps", "availability"]

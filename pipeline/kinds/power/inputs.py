@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from models.mip import check_solver
-from models.power.problem import LIGHT_METRES_PER_US, Floats, PowerProblem, channel_load, distances_m
+from models.power.problem import LIGHT_METRES_PER_US, PowerProblem, channel_load, distances_m
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import DemandMap, read_demand
 from pipeline.readers.problems import counted, gather, listed
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 SITE_COLUMNS = (

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from models.power.evaluate import best_sir_db
-from models.power.problem import Flags, Floats, Ints, PowerProblem
+from models.power.problem import PowerProblem
 from pipeline.exports.tables import xy_columns
 from pipeline.kinds.power.inputs import PowerInputs
+from scenarios.arrays import Flags, Floats, Ints
 
 if TYPE_CHECKING:
     from models.power.solve import PowerResult

@@ -5,13 +5,14 @@ from pathlib import Path
 import numpy as np
 
 from models.power.evaluate import evaluate
-from models.power.problem import UNSERVED, Floats, PowerPlan
+from models.power.problem import UNSERVED, PowerPlan
 from pipeline.exports.tables import REMEDY
 from pipeline.kinds.power.inputs import PowerInputs, read_inputs
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.kinds.power.tables import COVERAGE, TRANSMITTERS
 from pipeline.runs.kind import Verification
 from pipeline.runs.stored import beaten_bound, read_by_id, read_stored
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 DB_TOLERANCE = 1e-6

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.cdma.demand import Flags, Ints
 from models.cdma.towers.problem import TowerProblem
 from models.mip import check_solver
 from pipeline.kinds.towers.study import TowersStudy
@@ -12,6 +11,7 @@ from pipeline.readers.columns import Column
 from pipeline.readers.demand import read_demand
 from pipeline.readers.problems import counted
 from pipeline.readers.uplink import POINT_COLUMNS, UplinkInputs, uplink_inputs
+from scenarios.arrays import Flags, Ints
 
 EXISTING = Column("existing", "flag", "Whether the tower already stands.", default=False, spellings=("already built",))
 WHOLE_DEMAND = Column("demand", "integer", "Whole channels.", required=True, minimum=0, spellings=("channels",))
