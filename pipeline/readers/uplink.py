@@ -11,6 +11,7 @@ import numpy as np
 from models.cdma.demand import Demand
 from models.cdma.families import Instance
 from models.cdma.uplink import Uplink
+from pipeline.exports.wording import money
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import DemandMap, write_demand
 from pipeline.readers.problems import counted, listed
@@ -80,7 +81,7 @@ def _variability(tables: DemandMap, mean: Floats, default: float) -> Floats:
 
 
 def _range(values: Floats) -> str:
-    return f"{values.min():,.6g}" + (f" to {values.max():,.6g}" if values.max() > values.min() else "")
+    return " to ".join(money(end, exact=True) for end in sorted({values.min(), values.max()}))
 
 
 LIKELY_NEGATIVE = 0.01

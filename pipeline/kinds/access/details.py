@@ -9,7 +9,7 @@ from models.access.problem import UNSERVED
 from models.access.robustness import Distribution, Protection, can_deviate
 from models.access.solve import AccessResult
 from models.solving import relative_gap
-from pipeline.exports.wording import proof
+from pipeline.exports.wording import money, proof
 from pipeline.kinds.access.inputs import AccessInputs, named
 from pipeline.kinds.access.planning import Planned, relative_change
 from pipeline.kinds.access.summary import (
@@ -97,7 +97,7 @@ def headline(inputs: AccessInputs, planned: Planned, summary: Mapping[str, Any])
     unserved, gap = result.plan.server == UNSERVED, relative_gap(result.objective, result.bound)
     lines = [
         f"Build {result.plan.built.sum()} of {counted(problem.sites, 'site')}, to serve {(~unserved).sum():,} of "
-        f"{counted(problem.points, 'point')}, for {result.objective:,.2f}; "
+        f"{counted(problem.points, 'point')}, for {money(result.objective, exact=True)}; "
         f"{proof(result.bound, gap if gap is not None and gap < 0.1 else None)}."
     ]
     if unserved.any():
@@ -109,7 +109,8 @@ def headline(inputs: AccessInputs, planned: Planned, summary: Mapping[str, Any])
         asleep = [int((result.plan.built & ~night.built).sum()) for night in result.plan.nights]
         count = f"{min(asleep)} to {max(asleep)} sites" if min(asleep) < max(asleep) else counted(asleep[0], "site")
         gain = "" if nights.gain_of_recovery is None else f" The gain of recovery is {nights.gain_of_recovery:.1%}."
-        lines.append(f"At night {count} can sleep; the worst night saves {nights.worst_night_saving:,.2f} net.{gain}")
+        saving = money(nights.worst_night_saving, exact=True)
+        lines.append(f"At night {count} can sleep; the worst night saves {saving} net.{gain}")
     return lines
 
 
@@ -121,7 +122,7 @@ def _robustness_lines(measured: Robustness) -> list[str]:
     if measured.price_of_robustness is not None and (peak := measured.peak):
         lines.append(
             f"The price of robustness is {measured.price_of_robustness:.1%}. Planning for peak demand takes "
-            f"{counted(peak.sites, 'site')}, for {peak.objective:,.2f}."
+            f"{counted(peak.sites, 'site')}, for {money(peak.objective, exact=True)}."
         )
     return lines
 
@@ -134,7 +135,7 @@ def _interference_lines(result: AccessResult, own: ProposedPlan) -> list[str]:
         ]
     if own.treatment != "none" and result.proposal.evaluation.violations:
         return [
-            f"The {own.treatment} formulation proposed {own.own_objective:,.2f}, which does not hold under true "
-            f"SINR. Repaired on the same sites, it costs {own.repaired_objective:,.2f}."
+            f"The {own.treatment} formulation proposed {money(own.own_objective, exact=True)}, which does not hold "
+            f"under true SINR. Repaired on the same sites, it costs {money(own.repaired_objective, exact=True)}."
         ]
     return []

@@ -9,6 +9,7 @@ import pandas as pd
 from models.access.solve import AccessResult
 from models.solving import Deadline
 from pipeline.exports.files import whole_file
+from pipeline.exports.wording import money
 from pipeline.kinds.access import details, files, tables
 from pipeline.kinds.access.inputs import AccessInputs, under_treatment
 from pipeline.kinds.access.planning import Planned, measure_protection, solve_variant
@@ -47,8 +48,8 @@ def sweep(study: AccessStudy, inputs: AccessInputs, planned: Planned, context: R
     plot_sweep(table, planned.peak.objective if planned.peak else None, context.folder / files.SWEEP_PLOT)
     plans = tables.assignments(inputs, "gamma", {gamma: results[gamma].plan for gamma in sorted(results)})
     lines = ["Gamma     Objective         Bound  Sites  Unserved  Protection (uniform, normal)"] + [
-        f"{row['gamma']:5g} {row['objective']:13,.0f} {row['bound']:13,.0f} {row['sites']:6} {row['unserved']:9} "
-        f"{row['protection_uniform']:8.1%} {row['protection_normal']:7.1%}"
+        f"{row['gamma']:5g} {money(row['objective'], exact=True):>13} {money(row['bound'], exact=True):>13} "
+        f"{row['sites']:6} {row['unserved']:9} {row['protection_uniform']:8.1%} {row['protection_normal']:7.1%}"
         for row in rows
     ]
     return Variants({files.SWEEP: table, files.SWEEP_PLANS: plans}, lines)
@@ -56,7 +57,7 @@ def sweep(study: AccessStudy, inputs: AccessInputs, planned: Planned, context: R
 
 def plot_sweep(table: pd.DataFrame, peak_objective: float | None, path: Path) -> None:
     from matplotlib.figure import Figure
-    from matplotlib.ticker import PercentFormatter, StrMethodFormatter
+    from matplotlib.ticker import PercentFormatter
 
     figure = Figure(figsize=(7, 6), layout="constrained")
     cost, protected = figure.subplots(2, sharex=True)
@@ -65,7 +66,7 @@ def plot_sweep(table: pd.DataFrame, peak_objective: float | None, path: Path) ->
     if peak_objective is not None:
         cost.axhline(peak_objective, color="grey", linestyle="--", label="Plan for peak demand")
     cost.set_ylabel("Site cost and penalties")
-    cost.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+    cost.yaxis.set_major_formatter(lambda amount, _: money(amount, exact=True))
     protected.plot(table["gamma"], table["protection_uniform"], "o-", label="Uniform")
     protected.plot(table["gamma"], table["protection_normal"], "s--", label="Normal")
     protected.set(xlabel="Gamma", ylabel="Snapshots without overload", ylim=(-0.03, 1.03))
@@ -100,7 +101,7 @@ def compare(study: AccessStudy, inputs: AccessInputs, context: RunContext) -> Va
     # The corrected objectives count lost links only, so without the load an overloaded proposal would look sound.
     lines = ["Treatment   Top load    Proposed   Corrected   With load    Returned       Bound  Seconds"] + [
         f"{row['treatment']:10}{row['highest_true_load']:10.0%}"
-        f"{''.join(f'{row[name]:12,.0f}' for name in columns)}{row['seconds']:9.1f}"
+        f"{''.join(money(row[name], exact=True).rjust(12) for name in columns)}{row['seconds']:9.1f}"
         for row in rows
     ]
     frames = {

@@ -7,7 +7,7 @@ from models.cdma.allocation.solve import AllocationResult, allocate, allocate_fo
 from models.cdma.evaluate import evaluate
 from models.solving import Deadline
 from pipeline.exports.tables import xy_columns
-from pipeline.exports.wording import proof
+from pipeline.exports.wording import money, proof
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
 from pipeline.kinds.allocation.summary import AllocationDetails, DeterministicAllocation
@@ -92,15 +92,15 @@ def _headline(
     uplink, price = inputs.uplink, result.tower_price
     lines = [
         f"Reserve {result.channels.sum():,.1f} channels for a mean demand of {uplink.demand.mean.sum():,.1f}.",
-        f"Expected revenue: {result.objective:,.2f}, {proof(result.bound, result.gap)}.",
+        f"Expected revenue: {money(result.objective, exact=True)}, {proof(result.bound, result.gap)}.",
     ]
     if deterministic and not uplink.demand.certain.all():
         lines.append(
-            f"Allocating for mean demand would promise {deterministic.promised_revenue:,.2f} "
-            f"and earn {deterministic.expected_revenue:,.2f}."
+            f"Allocating for mean demand would promise {money(deterministic.promised_revenue, exact=True)} "
+            f"and earn {money(deterministic.expected_revenue, exact=True)}."
         )
     dearest = [tower for tower in np.argsort(-price)[:3] if price[tower] > NOTICEABLE_PRICE * uplink.revenue.max()]
     if dearest:
-        named = ", ".join(f"{inputs.tables.site_id[tower]} ({price[tower]:,.2f})" for tower in dearest)
+        named = ", ".join(f"{inputs.tables.site_id[tower]} ({money(price[tower], exact=True)})" for tower in dearest)
         lines.append(f"One more channel of capacity would earn most at {named}.")
     return lines

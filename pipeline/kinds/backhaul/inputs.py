@@ -8,6 +8,7 @@ from models.backhaul.fading import Joint, Weather, enumerate_states, sample_stat
 from models.backhaul.problem import BackhaulProblem, Goal, check_flow_count
 from models.backhaul.radio import mode_availability
 from models.mip import check_solver
+from pipeline.exports.wording import money
 from pipeline.kinds.backhaul.network import Network, read_network
 from pipeline.kinds.backhaul.probabilities import read_probabilities
 from pipeline.kinds.backhaul.study import BackhaulStudy
@@ -106,7 +107,7 @@ def describe(study: BackhaulStudy) -> list[str]:
     limits = {
         f"a joint reliability of {goal.reliability:.10g}": goal.reliability,
         f"a reliability of {goal.link_reliability:.10g} on each link": goal.link_reliability,
-        f"a budget of {goal.budget or 0:,.10g}": goal.budget is not None,
+        f"a budget of {money(goal.budget, exact=True)}": goal.budget is not None,
     }
     held = " and ".join(text for text, holds in limits.items() if holds) or "no limits"
     aim = {"cost": "the least cost", "reliability": "the most reliable network", "demand": "the most demand"}

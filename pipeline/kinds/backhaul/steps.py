@@ -13,6 +13,7 @@ from models.backhaul.problem import OFF
 from models.backhaul.result import Result
 from models.backhaul.solve import Search, solve_design
 from models.solving import Deadline, Progress
+from pipeline.exports.wording import money
 from pipeline.kinds.backhaul import tables as names
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
@@ -122,7 +123,7 @@ def _headline(result: Result, details: BackhaulDetails) -> list[str]:
         proof = "No bound was proved"
     else:
         limit = {
-            "cost": f"costs under {result.bound:,.6g}",
+            "cost": f"costs under {money(result.bound, exact=True)}",
             "reliability": f"is more reliable than {_percent(math.exp(min(result.bound, 0)))}",
             "demand": f"carries over {result.bound:.6g} times the demand",
         }
@@ -131,7 +132,7 @@ def _headline(result: Result, details: BackhaulDetails) -> list[str]:
     carried = f"{details.carried:.6g} times the demand" if objective == "demand" else "all demand"
     return [
         f"License {details.bandwidth_mhz:,.6g} MHz on {details.arcs_licensed} of "
-        f"{counted(details.inputs.arcs, 'arc')}, at a cost of {details.cost:,.10g}, to carry {carried}.",
+        f"{counted(details.inputs.arcs, 'arc')}, at a cost of {money(details.cost, exact=True)}, to carry {carried}.",
         f"Reliability: {_percent(details.reliability)} {basis}, or "
         f"{(1 - details.reliability) * MINUTES_A_YEAR:,.0f} minutes of shortfall a year. On fresh fades: "
         f"{_percent(simulation.low)} to {_percent(simulation.high)} (95 % confidence).",
@@ -146,7 +147,7 @@ def _frontier_line(frontier: pd.DataFrame) -> str:
     settled = frontier["status"].isin(["optimal", "infeasible"]).sum()
     first, last = found.iloc[0], found.iloc[-1]
     return (
-        f"Frontier: from {_percent(first['reliability'])} for {first['budget']:,.10g} "
-        f"to {_percent(last['reliability'])} for {last['budget']:,.10g}; {settled} of "
+        f"Frontier: from {_percent(first['reliability'])} for {money(first['budget'], exact=True)} "
+        f"to {_percent(last['reliability'])} for {money(last['budget'], exact=True)}; {settled} of "
         f"{counted(len(frontier), 'budget')} settled within the gap."
     )

@@ -9,6 +9,7 @@ import pandas as pd
 from models.backhaul.evaluate import Evaluation, evaluate
 from models.backhaul.fading import FadeStates
 from models.backhaul.problem import OFF, Design, Goal
+from pipeline.exports.wording import money
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.kinds.backhaul.summary import BackhaulSummary
@@ -35,7 +36,8 @@ def verify(study: BackhaulStudy, folder: Path) -> Verification:
     aim: Aim = "least" if study.model.objective == "cost" else "most"
     violations = violations or beaten_bound(folder, found.objective, aim)
     if not agrees([summary.cost, 1 - summary.reliability], [found.cost, 1 - found.reliability]):
-        violations.append(f"The summary does not state the cost, {found.cost:g}, and reliability, {found.reliability}.")
+        cost = money(found.cost, exact=True)
+        violations.append(f"The summary does not state the cost, {cost}, and reliability, {found.reliability}.")
     checked = [
         f"that the flows of {len(inputs.problem.sources)} sources deliver every demand",
         f"the load, the mode and the cost of {inputs.problem.arc_count} arcs",
@@ -65,7 +67,7 @@ def _frontier_faults(
         broken = list(found.violations)
         if not agrees([cost, log_reliability], [found.cost, found.objective]) or bound < found.objective * (1 + 1e-5):
             broken.append(f"{FRONTIER} does not fit the design")
-        faults += [f"At the frontier's budget of {budget:g}, {fault}." for fault in broken]
+        faults += [f"At the frontier's budget of {money(budget, exact=True)}, {fault}." for fault in broken]
     return faults
 
 

@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from models.solving import Deadline, relative_gap
-from pipeline.exports.wording import proof
+from pipeline.exports.wording import money, proof
 from pipeline.kinds.power import tables
 from pipeline.kinds.power.inputs import PowerInputs, checked_inputs
 from pipeline.kinds.power.study import PowerSolve, PowerStudy
@@ -58,12 +58,12 @@ def _headline(details: PowerDetails, objective: float, bound: float, gap: float 
     lines = [
         f"Switch on {details.sites_on} of {counted(inputs.sites, 'site')}, "
         f"to cover {details.points_covered:,} of {counted(inputs.points, 'point')}.",
-        f"Revenue covered: {objective:,.2f} of {inputs.revenue:,.2f}; {certainty}.",
+        f"Revenue covered: {money(objective, exact=True)} of {money(inputs.revenue, exact=True)}; {certainty}.",
     ]
     if errors := details.coverage_errors:
         lines.append(
-            f"The model claimed {details.claimed_revenue:,.2f}, with {counted(errors, 'coverage error')}. "
-            "The plan counts only what is truly covered."
+            f"The model claimed {money(details.claimed_revenue, exact=True)}, "
+            f"with {counted(errors, 'coverage error')}. The plan counts only what is truly covered."
         )
     return lines
 

@@ -11,7 +11,7 @@ from pipeline.kinds.power.inputs import PowerInputs, read_inputs
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.kinds.power.tables import COVERAGE, TRANSMITTERS
 from pipeline.runs.kind import Verification
-from pipeline.runs.stored import beaten_bound, read_by_id, read_stored
+from pipeline.runs.stored import beaten_bound, differing, read_by_id, read_stored
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
@@ -76,7 +76,7 @@ def verify(study: PowerStudy, folder: Path) -> Verification:
     violations += [
         f"Point {point_id[point]} is listed with an SIR of {stated_sir_db[point]:.3f} dB, "
         f"but has {coverage.sir_db[point]:.3f} dB."
-        for point in np.flatnonzero(coverage.covered & ~np.isclose(stated_sir_db, coverage.sir_db, atol=DB_TOLERANCE))
+        for point in np.flatnonzero(coverage.covered & differing(stated_sir_db, coverage.sir_db, DB_TOLERANCE))
     ]
     violations += [
         f"Site {site_id[site]} fills frequency {frequency + 1} to {coverage.channel_load[frequency, site]:.2%}."

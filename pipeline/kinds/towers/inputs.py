@@ -6,6 +6,7 @@ import numpy as np
 
 from models.cdma.towers.problem import TowerProblem
 from models.mip import check_solver
+from pipeline.exports.wording import money
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import read_demand
@@ -44,7 +45,8 @@ def read_inputs(study: TowersStudy) -> TowerInputs:
         cost = np.where(existing, 0.0, np.where(np.isnan(tables.cost), model.site_cost, tables.cost))
         budget = np.inf if model.budget is None else model.budget
         problem = TowerProblem(read.uplink, cost, existing, model.min_coverage, budget)
-        note = f"{counted(int(existing.sum()), 'existing tower')}; building all others would cost {cost.sum():,.2f}"
+        standing = counted(int(existing.sum()), "existing tower")
+        note = f"{standing}; building all others would cost {money(cost.sum(), exact=True)}"
     notes = [*read.notes, note]
     if total := tables.demand.sum():
         notes.append(f"{problem.covered(np.ones(len(sites), bool)) / total:.2%} of the demand is in reach of a tower")

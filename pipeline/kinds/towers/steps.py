@@ -7,7 +7,7 @@ from models.cdma.towers.solve import TowerResult, locate_towers
 from models.mip import SolveOptions
 from models.solving import Deadline
 from pipeline.exports.tables import xy_columns
-from pipeline.exports.wording import proof
+from pipeline.exports.wording import money, proof
 from pipeline.kinds.towers.inputs import TowerInputs, read_inputs
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.kinds.towers.summary import TowersDetails
@@ -95,6 +95,6 @@ def _headline(study: TowersStudy, result: TowerResult, towers: pd.DataFrame, poi
         action,
         f"{sold} {evaluation.sales.sum():,.0f} of {points['demand'].sum():,.0f} channels; "
         f"{evaluation.coverage:.1%} of the demand is in reach.",
-        f"{profit}: {result.objective:,.2f} after tower costs of {evaluation.cost:,.2f}, "
+        f"{profit}: {money(result.objective, exact=True)} after tower costs of {money(evaluation.cost, exact=True)}, "
         f"{proof(result.bound, result.gap)}.",
     ]
