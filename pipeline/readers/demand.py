@@ -16,7 +16,7 @@ from pipeline.readers.problems import counted, gather, quoted
 from pipeline.readers.projections import WGS84, local_crs, project
 from pipeline.readers.settings import DemandStudy, PathLossSource, TableSource
 from pipeline.readers.sites import HEIGHT_SPELLINGS, SITE_ID_SPELLINGS
-from pipeline.readers.table import Table, read_table
+from pipeline.readers.table import Table, given_or, read_table
 from pipeline.study.limits import MAX_PAIRS, MAX_POINTS, MAX_SITES, check_count
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
@@ -115,7 +115,7 @@ def _modelled_loss(
     model = Propagation(
         settings.model, settings.frequency_mhz, settings.environment, settings.user_height_m, settings.line_of_sight
     )
-    heights = np.where(np.isnan(sites["height_m"]), settings.site_height_m, sites["height_m"])
+    heights = given_or(sites["height_m"], settings.site_height_m)
     loss, nearest = np.empty((len(site_xy), len(point_xy))), np.full(len(point_xy), np.inf)
     for site, (position, height) in enumerate(zip(site_xy, heights, strict=True)):
         distance = np.hypot(*(point_xy - position).T)

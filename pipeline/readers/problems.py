@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from difflib import get_close_matches
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,16 @@ def quoted(value: object) -> str:
 def listed(items: Sequence[object], most: int = 8) -> str:
     more = f" and {len(items) - most:,} more" if len(items) > most else ""
     return ", ".join(str(item) for item in items[:most]) + more
+
+
+def named(ids: Sequence[str], marked: Any) -> str:
+    """List the ids whose flag in `marked` is set."""
+    return listed(list(compress(ids, marked)))
+
+
+def warning_lines(warnings: Iterable[str]) -> list[str]:
+    """Return warnings as `foresite check` prints them."""
+    return [f"Warning: {warning}" for warning in warnings]
 
 
 def counted(count: int, noun: str) -> str:

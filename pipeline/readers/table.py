@@ -19,7 +19,7 @@ from pipeline.readers.settings import TableFormat
 from pipeline.readers.vectors import read_geojson, read_layer, read_parquet
 from pipeline.readers.workbooks import read_xls, read_xlsx
 from pipeline.study.limits import check_file
-from scenarios.arrays import Flags
+from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError
 
 
@@ -61,6 +61,11 @@ class Table:
         """Raise an error that names the rows marked wrong, if there are any."""
         if np.any(wrong):
             raise InputError(f"{self.place(*np.flatnonzero(wrong))}: {problem}")
+
+
+def given_or(given: Floats, default: Floats | float) -> Floats:
+    """Return a column of numbers with its blanks filled."""
+    return np.where(np.isnan(given), default, given)
 
 
 def _open(path: Path, form: TableFormat, expected: Collection[str]) -> Cells:

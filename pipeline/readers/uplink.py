@@ -14,7 +14,8 @@ from models.cdma.uplink import Uplink
 from pipeline.exports.wording import money
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import DemandMap, write_demand
-from pipeline.readers.problems import counted, listed
+from pipeline.readers.problems import counted, named, warning_lines
+from pipeline.readers.table import given_or
 from pipeline.readers.uplink_settings import MOST_CV, UplinkSettings
 from pipeline.study.generated import write_study_file
 from scenarios.arrays import Floats
@@ -34,7 +35,7 @@ class UplinkInputs:
     warnings: Sequence[str]
 
     def describe(self) -> list[str]:
-        return [*self.notes, *(f"Warning: {warning}" for warning in self.warnings)]
+        return [*self.notes, *warning_lines(self.warnings)]
 
 
 def uplink_inputs(tables: DemandMap, model: UplinkSettings, cv: float | None) -> UplinkInputs:
@@ -47,7 +48,7 @@ def uplink_inputs(tables: DemandMap, model: UplinkSettings, cv: float | None) ->
             warnings.append("The points' cv and deviation are not used. Set model.cv to plan for uncertain demand.")
     else:
         variability = _variability(tables, mean, cv)
-    revenue = np.where(np.isnan(own["revenue"]), model.revenue, own["revenue"])
+    revenue = given_or(own["revenue"], model.revenue)
     demand = Demand(mean, variability, model.distribution)
     reach_db = np.inf if model.reach_db is None else model.reach_db
     uplink = Uplink(tables.loss_db, demand, revenue, model.sir_min, reach_db)
@@ -72,12 +73,11 @@ def _variability(tables: DemandMap, mean: Floats, default: float) -> Floats:
     own = tables.point_values["cv"]
     excessive = np.isnan(own) & (tables.deviation > MOST_CV * mean)
     if excessive.any():
-        points = listed([tables.point_id[point] for point in np.flatnonzero(excessive)])
+        points = named(tables.point_id, excessive)
         raise InputError(
             f"[points] {points}: the deviation is over {MOST_CV:g} times the demand. Give both in channels."
         )
-    from_deviation = np.where(np.isnan(tables.deviation), default, tables.deviation / np.where(mean > 0, mean, 1.0))
-    return np.where(np.isnan(own), from_deviation, own)
+    return given_or(own, given_or(tables.deviation / np.where(mean > 0, mean, 1.0), default))
 
 
 def _range(values: Floats) -> str:

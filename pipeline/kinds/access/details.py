@@ -10,7 +10,7 @@ from models.access.robustness import Distribution, Protection, can_deviate
 from models.access.solve import AccessResult
 from models.solving import relative_gap
 from pipeline.exports.wording import money, proof
-from pipeline.kinds.access.inputs import AccessInputs, named
+from pipeline.kinds.access.inputs import AccessInputs
 from pipeline.kinds.access.planning import Planned, relative_change
 from pipeline.kinds.access.summary import (
     AccessCounts,
@@ -20,7 +20,7 @@ from pipeline.kinds.access.summary import (
     ReferencePlan,
     Robustness,
 )
-from pipeline.readers.problems import counted
+from pipeline.readers.problems import counted, named
 
 
 def brief(result: AccessResult) -> dict[str, Any]:

@@ -20,8 +20,9 @@ from models.mip import check_solver
 from pipeline.kinds.access.study import CONFLICT_DISTANCE_M, MOST_MONEY, MOST_NIGHTS, AccessModel, AccessStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import DemandMap, read_demand
-from pipeline.readers.problems import counted, gather, listed
-from scenarios.arrays import Flags, Floats, Ints
+from pipeline.readers.problems import counted, gather, named, warning_lines
+from pipeline.readers.table import given_or
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 # fmt: off
@@ -44,14 +45,6 @@ class AccessInputs:
     tables: DemandMap
     problem: AccessProblem
     warnings: list[str]
-
-
-def named(ids: tuple[str, ...], marked: Flags | np.bool_) -> str:
-    return listed([ids[place] for place in np.flatnonzero(marked)])
-
-
-def _given_or(given: Floats, default: Floats | float) -> Floats:
-    return np.where(np.isnan(given), default, given)
 
 
 def _uncertainty(model: AccessModel, points_in_reach: Ints) -> Uncertainty:
@@ -125,11 +118,8 @@ def read_inputs(study: AccessStudy) -> AccessInputs:
     noise_dbm = radio.noise_dbm
     if noise_dbm is None:
         noise_dbm = thermal_noise_dbm(radio.bandwidth_mhz, radio.noise_figure_db)
-    power_dbm, cost = (
-        _given_or(tables.site_values["power_dbm"], radio.power_dbm),
-        _given_or(tables.cost, model.site_cost),
-    )
-    penalty = _given_or(tables.point_values["penalty"], model.penalty) + model.penalty_per_kbps * tables.demand
+    power_dbm, cost = given_or(tables.site_values["power_dbm"], radio.power_dbm), given_or(tables.cost, model.site_cost)
+    penalty = given_or(tables.point_values["penalty"], model.penalty) + model.penalty_per_kbps * tables.demand
     problem = AccessProblem(
         received_mw=10 ** ((power_dbm[:, None] - tables.loss_db) / 10),
         noise_mw=10 ** (noise_dbm / 10),
@@ -138,7 +128,7 @@ def read_inputs(study: AccessStudy) -> AccessInputs:
         required=tables.site_values["required"] | model.require_all_sites,
         conflicts=np.zeros((len(cost), len(cost)), bool),
         demand=tables.demand,
-        deviation=_given_or(tables.deviation, model.deviation_share * tables.demand),
+        deviation=given_or(tables.deviation, model.deviation_share * tables.demand),
         penalty=penalty,
         uncertainty=Uncertainty.gamma(0, len(cost)),
         interference=Interference(
@@ -189,5 +179,5 @@ def describe(study: AccessStudy) -> list[str]:
         f"Interference: {study.model.interference}, with {counted(problem.conflicts.sum() // 2, 'pair')} in conflict",
         *([] if nights is None else [f"Sites may sleep in {counted(len(nights.demand), 'night')}"]),
         f"Method: {choose_method(problem, study.solve.method)}",
-        *(f"Warning: {warning}" for warning in inputs.warnings),
+        *warning_lines(inputs.warnings),
     ]

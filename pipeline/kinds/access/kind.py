@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from pipeline.kinds.access import files
 from pipeline.kinds.access.study import AccessStudy
 from pipeline.kinds.access.summary import AccessSummary
 from pipeline.report.blocks import Page
@@ -12,7 +13,7 @@ from pipeline.runs.kind import Kind, Outcome, RunContext, Verification
 class AccessKind(Kind[AccessStudy]):
     study = AccessStudy
     summary = AccessSummary
-    plan_table = "plan.csv"
+    plan_table = files.PLAN
     text_columns = ("reason",)
 
     def describe(self, study: AccessStudy) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.kinds.access import files
 from pipeline.kinds.access.summary import AccessSummary, NightSavings, ProposedPlan
 from pipeline.readers.problems import counted
 from pipeline.readers.summaries import typed_summary
@@ -86,7 +87,7 @@ COMPARISON_COLUMNS = (
 
 def page(run: ReportedRun) -> Page:
     summary = typed_summary(AccessSummary, run.summary, run.folder)
-    sites, points, unserved = (run.table(f"{name}.csv") for name in ("plan", "assignment", "unserved"))
+    sites, points, unserved = (run.table(name) for name in (files.PLAN, files.ASSIGNMENT, files.UNSERVED_POINTS))
     built = sites[sites["built"]]
     series = {"Usual demand": "load", "Worst case planned for": "worst_load", "Usual, with interference": "true_load"}
     loads = ranking(
@@ -99,11 +100,11 @@ def page(run: ReportedRun) -> Page:
     )
     network: list[Block | None] = [
         _map(sites, points) if maps.has_positions(sites, points) else maps.NO_POSITIONS,
-        Stack([loads, Table("sites", "Sites to build", built, SITE_COLUMNS, source="plan.csv", shown=6)]),
+        Stack([loads, Table("sites", "Sites to build", built, SITE_COLUMNS, source=files.PLAN, shown=6)]),
         None
         if unserved.empty
-        else Table("unserved", "Points left unserved", unserved, UNSERVED_COLUMNS, source="unserved.csv"),
-        Table("points", "Assignment", points, POINT_COLUMNS, source="assignment.csv"),
+        else Table("unserved", "Points left unserved", unserved, UNSERVED_COLUMNS, source=files.UNSERVED_POINTS),
+        Table("points", "Assignment", points, POINT_COLUMNS, source=files.ASSIGNMENT),
     ]
     measures = Stack([_references(summary), _interference(summary.interference)])
     sections = [
@@ -135,7 +136,7 @@ def _answers(run: ReportedRun, summary: AccessSummary) -> list[Answer]:
 
 
 def _can_vary(run: ReportedRun) -> bool:
-    return run.table("snapshots.csv")["highest_load_uniform"].round(9).nunique() > 1
+    return run.table(files.SNAPSHOTS)["highest_load_uniform"].round(9).nunique() > 1
 
 
 def _protection(run: ReportedRun, summary: AccessSummary) -> Answer:
@@ -174,7 +175,7 @@ def _map(sites: pd.DataFrame, points: pd.DataFrame) -> Map:
 def _snapshots(run: ReportedRun) -> Chart | None:
     if not _can_vary(run):
         return None
-    snapshots = run.table("snapshots.csv")
+    snapshots = run.table(files.SNAPSHOTS)
     loads = {draw: snapshots[f"highest_load_{draw}"] for draw in DRAWS}
     edges = round_edges(np.concatenate([*loads.values(), [1.0]]), 25)
     traces = [
@@ -220,7 +221,7 @@ def _interference(own: ProposedPlan) -> Facts:
 def _nights(run: ReportedRun, savings: NightSavings | None) -> Table | None:
     if savings is None:
         return None
-    nights, sites = run.table("nights.csv"), run.table("night-sites.csv")
+    nights, sites = run.table(files.NIGHTS), run.table(files.NIGHT_SITES)
     sleepers = [
         ", ".join(sites["site_id"][(sites["night"] == night) & sites["awake"].eq(False)]) for night in nights["night"]
     ]
@@ -232,8 +233,8 @@ def _nights(run: ReportedRun, savings: NightSavings | None) -> Table | None:
 
 def _variants(run: ReportedRun) -> list[Block]:
     blocks: list[Block] = []
-    if run.has("sweep.csv"):
-        sweep, across = run.table("sweep.csv").sort_values("gamma"), axis("Gamma (points that peak at once, per site)")
+    if run.has(files.SWEEP):
+        sweep, across = run.table(files.SWEEP).sort_values("gamma"), axis("Gamma (points that peak at once, per site)")
 
         def curve(key: str, name: str, colour: str, dash: str, show: Any) -> dict[str, Any]:
             return line(
@@ -253,15 +254,15 @@ def _variants(run: ReportedRun) -> list[Block]:
                 protection,
                 axes(across, share_axis("Snapshots without overload (%)")),
             ),
-            Table("sweep", "The sweep over Gamma", sweep, SWEEP_COLUMNS, source="sweep.csv", shown=25, wide=True),
+            Table("sweep", "The sweep over Gamma", sweep, SWEEP_COLUMNS, source=files.SWEEP, shown=25, wide=True),
         ]
-    if run.has("comparison.csv"):
+    if run.has(files.COMPARISON):
         note = "First each treatment's own plan under true SINR, then the plan that it returns."
         blocks.append(
             Table(
                 "comparison",
                 "Treatments of interference",
-                run.table("comparison.csv"),
+                run.table(files.COMPARISON),
                 COMPARISON_COLUMNS,
                 note,
                 wide=True,

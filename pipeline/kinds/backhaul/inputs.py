@@ -13,7 +13,7 @@ from pipeline.kinds.backhaul.network import Network, read_network
 from pipeline.kinds.backhaul.probabilities import read_probabilities
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.readers.microwave import describe_catalogue, link_budget, read_catalogue
-from pipeline.readers.problems import counted, gather, listed
+from pipeline.readers.problems import counted, gather, listed, warning_lines
 from scenarios.arrays import Ints
 from scenarios.errors import InputError
 
@@ -120,5 +120,5 @@ def describe(study: BackhaulStudy) -> list[str]:
         f"Radios: {describe_catalogue(inputs.problem.catalogue)}",
         f"Sought: {aim[goal.objective]}, with {held}",
         *([f"A frontier over {counted(len(study.frontier.all_budgets), 'budget')}"] if study.frontier else []),
-        *(f"Warning: {warning}" for warning in inputs.warnings),
+        *warning_lines(inputs.warnings),
     ]

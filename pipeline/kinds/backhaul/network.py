@@ -14,7 +14,7 @@ from pipeline.readers.problems import choices, gather, listed, quoted
 from pipeline.readers.projections import WGS84, local_crs, project
 from pipeline.readers.settings import TableSource
 from pipeline.readers.sndlib import SndlibNetwork, read_sndlib
-from pipeline.readers.table import Table, read_table
+from pipeline.readers.table import Table, given_or, read_table
 from pipeline.study.limits import check_count
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
@@ -180,7 +180,7 @@ def _from_tables(settings: NetworkSettings) -> Network:
             else np.column_stack([positions.x, positions.y]) / 1000
         )
     distance, xy_km, degrees = _geometry(ends, xy, bool(positions and positions.crs))
-    length = np.where(np.isnan(links["length_km"]), distance, links["length_km"])
+    length = given_or(links["length_km"], distance)
 
     link_id = [
         name or f"{source}-{target}"

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.exports.wording import money, number
-from pipeline.kinds.backhaul.summary import BackhaulSummary
+from pipeline.kinds.backhaul.summary import MINUTES_A_YEAR, BackhaulSummary
 from pipeline.readers.problems import counted
 from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
@@ -33,7 +33,6 @@ from pipeline.report.reported_run import ReportedRun
 from pipeline.report.solve_section import proof_answer
 from scenarios.arrays import Floats
 
-MINUTES_A_YEAR = 525_960
 LEAST_MINUTES = 0.001
 """A log axis has no room for none."""
 OBJECTIVES = {

@@ -17,7 +17,13 @@ from pipeline.exports.wording import money
 from pipeline.kinds.backhaul import tables as names
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
-from pipeline.kinds.backhaul.summary import BackhaulDetails, DesignGoal, NetworkCounts, SimulatedReliability
+from pipeline.kinds.backhaul.summary import (
+    MINUTES_A_YEAR,
+    BackhaulDetails,
+    DesignGoal,
+    NetworkCounts,
+    SimulatedReliability,
+)
 from pipeline.readers.problems import counted
 from pipeline.runs.kind import Outcome, RunContext, status_of
 from scenarios.errors import InfeasibleError, SolveError
@@ -25,7 +31,6 @@ from scenarios.errors import InfeasibleError, SolveError
 SECONDS_TO_EXPLAIN = 30.0
 """The most time for finding what is attainable, once a request is proved infeasible."""
 CHECK_SAMPLES = 500_000
-MINUTES_A_YEAR = 525_960
 
 
 def run(study: BackhaulStudy, context: RunContext) -> Outcome:

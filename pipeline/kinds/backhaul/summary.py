@@ -7,6 +7,9 @@ from pydantic import Field
 from pipeline.exports.records import Record
 from pipeline.runs.summary import Summary
 
+MINUTES_A_YEAR = 525_960
+"""For telling a reliability as the time of shortfall."""
+
 
 class NetworkCounts(Record):
     """The size of a backhaul study."""

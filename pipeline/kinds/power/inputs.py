@@ -9,7 +9,8 @@ from models.power.problem import LIGHT_METRES_PER_US, PowerProblem, channel_load
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import DemandMap, read_demand
-from pipeline.readers.problems import counted, gather, listed
+from pipeline.readers.problems import counted, gather, listed, named, warning_lines
+from pipeline.readers.table import given_or
 from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
@@ -39,17 +40,14 @@ def _arrival_us(study: PowerStudy, tables: DemandMap) -> Floats | None:
 
 
 def _load(study: PowerStudy, tables: DemandMap) -> Floats | None:
-    model, own = study.model, tables.point_values["traffic_kbps"]
+    model = study.model
     if not model.profiles:
         return None
-    traffic_kbps = np.where(np.isnan(own), model.kbps_per_demand * tables.demand, own)
+    traffic_kbps = given_or(tables.point_values["traffic_kbps"], model.kbps_per_demand * tables.demand)
     return channel_load(traffic_kbps, np.array([profile.bits_per_hz for profile in model.profiles]), model.channel_mhz)
 
 
 def _warnings(tables: DemandMap, problem: PowerProblem) -> list[str]:
-    def named(ids: tuple[str, ...], marked: np.ndarray) -> str:
-        return listed([ids[place] for place in np.flatnonzero(marked)])
-
     warnings = list(tables.warnings)
     if (silent := problem.top_level == 0).any():
         warnings.append(
@@ -67,7 +65,6 @@ def _warnings(tables: DemandMap, problem: PowerProblem) -> list[str]:
 
 def read_inputs(study: PowerStudy) -> PowerInputs:
     tables, model = read_demand(study, SITE_COLUMNS, POINT_COLUMNS), study.model
-    limit_dbm = tables.site_values["max_power_dbm"]
     problem = PowerProblem(
         loss_db=tables.loss_db,
         revenue=tables.demand,
@@ -76,7 +73,7 @@ def read_inputs(study: PowerStudy) -> PowerInputs:
         sir_min_db=np.array(model.thresholds_db),
         frequencies=model.frequencies,
         load=_load(study, tables),
-        max_power_dbm=np.where(np.isnan(limit_dbm), np.inf, limit_dbm),
+        max_power_dbm=given_or(tables.site_values["max_power_dbm"], np.inf),
         arrival_us=_arrival_us(study, tables),
         guard_interval_us=model.guard_interval_us or 0.0,
     )
@@ -102,5 +99,5 @@ def describe(study: PowerStudy) -> list[str]:
         f"Off, or {counted(len(levels), 'power level')} from {levels[0]:g} to {levels[-1]:g} dBm",
         f"Noise of {model.noise_dbm:g} dBm, and a least SIR of {thresholds} dB",
         setting,
-        *(f"Warning: {warning}" for warning in inputs.warnings),
+        *warning_lines(inputs.warnings),
     ]

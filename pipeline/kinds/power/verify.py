@@ -10,6 +10,7 @@ from pipeline.exports.tables import REMEDY
 from pipeline.kinds.power.inputs import PowerInputs, read_inputs
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.kinds.power.tables import COVERAGE, TRANSMITTERS
+from pipeline.readers.table import given_or
 from pipeline.runs.kind import Verification
 from pipeline.runs.stored import beaten_bound, differing, read_by_id, read_stored
 from scenarios.arrays import Floats
@@ -28,7 +29,7 @@ def _stored_dbm(inputs: PowerInputs, path: Path) -> Floats:
     if (table["on"] != table["power_dbm"].notna()).any():
         raise InputError(f"{path}: the columns on and power_dbm contradict each other. {REMEDY}")
     stated = np.array([power[channel] for channel in channels], dtype=float).reshape(inputs.problem.frequencies, -1)
-    return np.where(np.isnan(stated), -np.inf, stated)
+    return given_or(stated, -np.inf)
 
 
 def _stored_plan(inputs: PowerInputs, path: Path, power_dbm: Floats) -> tuple[PowerPlan, Floats]:

@@ -11,6 +11,7 @@ from pipeline.kinds.towers.study import TowersStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import read_demand
 from pipeline.readers.problems import counted
+from pipeline.readers.table import given_or
 from pipeline.readers.uplink import POINT_COLUMNS, UplinkInputs, uplink_inputs
 from scenarios.arrays import Flags, Ints
 
@@ -42,7 +43,7 @@ def read_inputs(study: TowersStudy) -> TowerInputs:
         note = f"The capacity of {counted(len(sites), 'existing tower')} is sought, at no cost"
     else:
         sites = np.arange(len(existing))
-        cost = np.where(existing, 0.0, np.where(np.isnan(tables.cost), model.site_cost, tables.cost))
+        cost = np.where(existing, 0.0, given_or(tables.cost, model.site_cost))
         budget = np.inf if model.budget is None else model.budget
         problem = TowerProblem(read.uplink, cost, existing, model.min_coverage, budget)
         standing = counted(int(existing.sum()), "existing tower")
