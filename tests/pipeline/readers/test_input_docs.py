@@ -4,8 +4,9 @@ from pathlib import Path
 import pytest
 
 from flows.cli import invoke
-from pipeline.readers import demand, limits, population, sites
+from pipeline.readers import demand, population, sites
 from pipeline.readers.positions import POSITION_COLUMNS
+from pipeline.study import limits
 
 DOCS = Path(__file__).parents[3] / "docs"
 REFERENCE = DOCS / "reference/input-files.md"

@@ -8,6 +8,7 @@ import pytest
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.study.load import study_from_mapping
+from tests.pipeline.readers.finished import AMPLE_SECONDS, declared_summary
 from tests.pipeline.report.reading import MARKUP, Document, value
 
 SITES = [f"{letter}{MARKUP}" for letter in "ABC"]
@@ -31,8 +32,8 @@ STUDIES = {
 def finished(data, tables, folder):
     for name, table in tables.items():
         write_csv(pd.DataFrame(table), folder / f"{name}.csv")
-    run = execute(study_from_mapping(data, folder), RunOptions(folder / "run"))
-    assert not [warning for warning in run.summary["warnings"] if "report" in warning]
+    run = execute(study_from_mapping(data, folder, {"solve.time_limit": AMPLE_SECONDS}), RunOptions(folder / "run"))
+    assert not [warning for warning in declared_summary(run.folder)["warnings"] if "report" in warning]
     return run
 
 

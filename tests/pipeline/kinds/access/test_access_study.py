@@ -1,5 +1,4 @@
 import importlib
-import json
 import re
 import shlex
 import shutil
@@ -24,6 +23,7 @@ from pipeline.runs.execute import RunOptions, execute
 from pipeline.study.load import load_study, study_from_mapping
 from scenarios.errors import InputError
 from tests.models.access.tiny import brute_force
+from tests.pipeline.readers.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/access"
@@ -31,7 +31,11 @@ GUIDE = ROOT / "docs/guides/access.md"
 
 
 def run(study, out, changes=None, **options):
-    return execute(load_study(study, changes), RunOptions(out), **options)
+    finished = execute(
+        load_study(study, {"solve.time_limit": AMPLE_SECONDS} | (changes or {})), RunOptions(out), **options
+    )
+    declared_summary(finished.folder)
+    return finished
 
 
 @pytest.fixture
@@ -45,7 +49,9 @@ def small(tmp_path):
     rows = "".join(f"{site},{point},{loss}\n" for site, own in losses.items() for point, loss in own.items())
     (tmp_path / "path_loss.csv").write_text("site_id,point_id,loss_db\n" + rows)
     tables = "".join(f'[{name}]\nfile = "{name}.csv"\n' for name in ("sites", "points", "path_loss"))
-    (tmp_path / "study.toml").write_text(f'kind = "access"\n{tables}[model]\npenalty = 5000\n')
+    (tmp_path / "study.toml").write_text(
+        f'kind = "access"\n{tables}[model]\npenalty = 5000\n[solve]\ntime_limit = {AMPLE_SECONDS}\n'
+    )
     return tmp_path / "study.toml"
 
 
@@ -53,9 +59,9 @@ def small(tmp_path):
 def test_examples_are_solved_and_verify(name, tmp_path):
     study, out = str(EXAMPLES / f"{name}.toml"), str(tmp_path / "run")
     assert invoke(["check", study]) == 0
-    assert invoke(["run", study, "--out", out, "--direct", "--set", "robustness.references=false"]) == 0
+    assert invoke(["run", study, "--out", out, "--direct", *AMPLE_TIME, "--set", "robustness.references=false"]) == 0
     assert invoke(["verify", out]) == 0
-    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    summary = declared_summary(tmp_path / "run")
     assert (summary["status"], summary["method"]) == ("optimal", "search")
     assert {"x_m", "y_m", "worst_load"} <= set(read_csv(tmp_path / "run/plan.csv"))
 
@@ -89,13 +95,30 @@ def test_sleep_at_night(small, tmp_path):
     assert finished.summary["objective"] == brute_force(
         read_inputs(load_study(finished.folder / "resolved-study.toml")).problem
     )
-    assert (nights["asleep_every_night"], nights["worst_night_saving"]) == (["=B"], 1200 - 3000)
+    assert nights["worst_night_saving"] == 1200 - 3000
     assert nights["gain_of_recovery"] == pytest.approx(1200 / 17_900)
-    assert list(read_csv(finished.folder / "nights.csv")["saving"]) == [1200, 1200]
+    # Only the worst night counts, so =B may sleep or wake in the other.
+    worst = read_csv(finished.folder / "nights.csv").iloc[1]
+    assert (worst["saving"], worst["penalties"]) == (1200, 3000)
+    ever_awake = read_csv(finished.folder / "night-sites.csv").groupby("site_id")["awake"].any()
+    assert nights["asleep_every_night"] == ([] if ever_awake["=B"] else ["=B"])
+
+
+@pytest.mark.parametrize("method", ["search", "compact", "price", "lagrangian"])
+def test_every_method_brackets_the_optimum(small, tmp_path, method):
+    changes = {"model.gamma": 2, "model.require_all_sites": method == "lagrangian", "solve.method": method}
+    summary = run(small, tmp_path / "run", changes).summary
+    assert summary["method"] == method and 0 < summary["bound"] <= 14_900 <= summary["objective"]
+
+
+def test_a_plan_that_costs_nothing_has_a_summary(small, tmp_path):
+    summary = run(small, tmp_path / "run", {"model.penalty": 0, "nights.saving_share": 0.5}).summary
+    assert (summary["objective"], summary["sites_built"], summary["robustness"]["price_of_robustness"]) == (0, [], 0)
 
 
 def test_sweep(small, tmp_path):
     assert invoke(["sweep", str(small), "--out", str(tmp_path / "run"), "--gammas", "2,0,1", "--direct"]) == 0
+    declared_summary(tmp_path / "run")
     table = read_csv(tmp_path / "run/sweep.csv")
     problem = read_inputs(load_study(small)).problem
     assert list(table["objective"]) == [brute_force(problem.with_gamma(gamma)) for gamma in (0, 1, 2)]
@@ -108,6 +131,7 @@ def test_sweep(small, tmp_path):
 
 def test_comparison(small, tmp_path):
     assert invoke(["compare", str(small), "--out", str(tmp_path / "run"), "--set", "model.gamma=2", "--direct"]) == 0
+    declared_summary(tmp_path / "run")
     table = read_csv(tmp_path / "run/comparison.csv").set_index("treatment")
     assert list(table.index) == ["none", "ratio", "sinr", "sinr-cover", "cqi", "iterative", "mitigation", "node"]
     optimum = brute_force(read_inputs(load_study(small, {"model.gamma": 2})).problem, "true")
@@ -223,7 +247,7 @@ def test_pixels_are_grouped_once_each_and_evenly():
 def test_a_study_from_a_rollout_node(tmp_path):
     town = write_demo(tmp_path / "town", sites=5)
     town.write_text(town.read_text().partition("[solve]")[0] + '[tree]\nnodes = 8\n[solve]\nmethod = "search"\n')
-    folder = run(town, tmp_path / "rollout").folder
+    folder = execute(load_study(town, {"solve.time_limit": AMPLE_SECONDS}), RunOptions(tmp_path / "rollout")).folder
     tree, builds = read_csv(folder / "tree.csv"), read_csv(folder / "plan.csv")
     node = ancestor = int(builds["node"].max())
     extract = ["extract", str(folder), "--points", "30", "--out", str(tmp_path / "node"), "--node"]
@@ -240,7 +264,8 @@ def test_a_study_from_a_rollout_node(tmp_path):
     traffic_kbps = rollout.network.residents.sum() * tree["traffic"][node] * rollout.terms.kbps_per_mb
     assert inputs.problem.demand.sum() == pytest.approx(traffic_kbps)
     changes = {"solve.gap": 0.2, "robustness.references": False}
-    assert run(tmp_path / "node/study.toml", tmp_path / "access", changes).summary["served_kbps"] > 0
+    assert inputs.problem.clear_levels.any(axis=1).all()
+    assert invoke(["verify", str(run(tmp_path / "node/study.toml", tmp_path / "access", changes).folder)]) == 0
 
 
 def test_the_guide_s_examples_run(tmp_path, monkeypatch):

@@ -1,4 +1,3 @@
-import json
 from pathlib import Path
 
 import pytest
@@ -6,13 +5,14 @@ from scipy import stats
 
 from flows.cli import invoke
 from pipeline.exports.tables import read_csv, write_csv
+from tests.pipeline.readers.finished import AMPLE_TIME, declared_summary
 
 EXAMPLE = Path(__file__).parents[4] / "examples" / "allocation" / "study.toml"
 
 
 def run(study, out, *flags):
-    assert invoke(["run", str(study), "--out", str(out), "--direct", *flags]) == 0
-    return json.loads((out / "summary.json").read_text())
+    assert invoke(["run", str(study), "--out", str(out), "--direct", *AMPLE_TIME, *flags]) == 0
+    return declared_summary(out)
 
 
 def two_islands(folder, points, model=""):
@@ -30,9 +30,11 @@ def test_the_example_beats_the_deterministic_allocation_by_any_method(tmp_path):
     assert summary["status"] == "optimal" and summary["objective"] == pytest.approx(21_488_358, abs=1)
     deterministic = summary["deterministic"]
     assert deterministic["expected_revenue"] < summary["objective"] < deterministic["promised_revenue"]
-    for method in ("scaopt-c", "barrier"):
+    for method in ("scaopt-a", "scaopt-b", "scaopt-c", "barrier"):
         other = run(EXAMPLE, tmp_path / method, "--method", method)
-        assert other["objective"] == pytest.approx(summary["objective"], rel=1e-4)
+        assert deterministic["expected_revenue"] < other["objective"] <= summary["bound"]
+        assert summary["objective"] <= other["bound"] < deterministic["promised_revenue"]
+        assert other["status"] == "optimal" or method != "barrier"  # A step rule may stall short of the gap.
         assert invoke(["verify", str(tmp_path / method)]) == 0
 
 

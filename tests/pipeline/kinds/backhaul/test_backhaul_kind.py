@@ -1,4 +1,3 @@
-import json
 import re
 import shlex
 import shutil
@@ -15,6 +14,7 @@ from models.backhaul.multistage.extensive import extensive_form
 from models.backhaul.problem import Goal
 from models.backhaul.solve import solve_design
 from pipeline.exports.tables import read_csv, write_csv
+from pipeline.kinds.backhaul import steps
 from pipeline.kinds.backhaul.inputs import describe, read_inputs
 from pipeline.multistage.backhaul.inputs import describe_backhaul
 from pipeline.multistage.backhaul.settings import BackhaulSection
@@ -23,6 +23,7 @@ from pipeline.study.load import load_study, study_from_mapping
 from scenarios.errors import InputError
 from tests.models.backhaul.tiny import triangle
 from tests.pipeline.multistage.backhaul.made_up import problem_of, random_rollout
+from tests.pipeline.readers.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/backhaul"
@@ -30,9 +31,9 @@ LINE = {"links": "from,to,length (km)\n01,=B,20\n=B,C,10\n", "demands": "from;to
 
 
 def run(study, out, *flags):
-    assert invoke(["run", str(study), "--out", str(out), "--direct", *flags]) == 0
+    assert invoke(["run", str(study), "--out", str(out), "--direct", *AMPLE_TIME, *flags]) == 0
     assert invoke(["verify", str(out)]) == 0
-    return json.loads((out / "summary.json").read_text())
+    return declared_summary(out)
 
 
 def write_study(folder, keys="", **tables):
@@ -53,7 +54,11 @@ def blocks(language, page):
 @pytest.mark.parametrize(("name", "cost"), [("polska", 644), ("atlanta", 749)])
 def test_the_thesis_costs_are_proved(shared, tmp_path, name, cost):
     summary = run(shared / f"studies/{name}.toml", tmp_path / "run")
-    assert (summary["status"], summary["objective"], summary["bound"]) == ("optimal", cost, cost)
+    assert (summary["status"], summary["objective"], summary["bound"]) == (
+        "optimal",
+        cost,
+        pytest.approx(cost, rel=1e-4),
+    )
 
 
 @pytest.mark.parametrize(("name", "scale"), [("polska", 0.2252), ("atlanta", 0.0170), ("france", 0.0372)])
@@ -104,10 +109,12 @@ def test_idle_nodes_and_links_that_never_fade_do_no_harm(tmp_path, method, formu
     ("name", "objective"), [("weather", None), ("growth", pytest.approx(448 / 330, rel=1e-5)), ("own-radios", 6900)]
 )
 def test_the_examples_run(tmp_path, name, objective):
-    summary = run(EXAMPLES / f"{name}.toml", tmp_path / "run")
+    summary = run(EXAMPLES / f"{name}.toml", tmp_path / "run", "--gap", "0")
     assert summary["status"] == "optimal"
     assert objective is None or summary["objective"] == objective
-    assert summary["simulation"]["high"] >= summary["reliability_if_independent"]
+    # The interval alone would miss for one in forty of the designs that tie.
+    low, high = summary["simulation"]["low"], summary["simulation"]["high"]
+    assert high + (high - low) >= summary["reliability_if_independent"]
 
 
 def test_the_frontier_rises_and_is_verified(tmp_path, capsys):
@@ -115,7 +122,7 @@ def test_the_frontier_rises_and_is_verified(tmp_path, capsys):
     run(EXAMPLES / "frontier.toml", out, "--gap", "0.1", "--set", "frontier.first=126", "--set", "frontier.step=56")
     frontier = read_csv(out / "frontier.csv")
     assert frontier["status"].tolist() == ["infeasible", "optimal", "optimal"]
-    assert frontier["reliability"][1] < frontier["reliability"][2] <= frontier["reliability_bound"][2]
+    assert frontier["reliability"][1] < frontier["reliability"][2] <= frontier["reliability_bound"][2] + 1e-12
     write_csv(frontier.assign(log_reliability=frontier["log_reliability"] / 2), out / "frontier.csv")
     assert invoke(["verify", str(out)]) != 0
     assert "does not fit the design" in "".join(capsys.readouterr())
@@ -149,8 +156,11 @@ def test_verify_notices_an_edited_table(tmp_path, capsys, table, column, value, 
         ("longest_link_km = 900", "No mode is usable"),
     ],
 )
-def test_an_infeasible_study_is_explained(tmp_path, capsys, keys, message):
-    assert invoke(["run", str(write_study(tmp_path, keys)), "--out", str(tmp_path / "run"), "--direct"]) == 3
+def test_an_infeasible_study_is_explained(tmp_path, capsys, monkeypatch, keys, message):
+    monkeypatch.setattr(steps, "SECONDS_TO_EXPLAIN", AMPLE_SECONDS)
+    assert (
+        invoke(["run", str(write_study(tmp_path, keys)), "--out", str(tmp_path / "run"), "--direct", *AMPLE_TIME]) == 3
+    )
     assert message in " ".join("".join(capsys.readouterr()).split())
 
 

@@ -1,6 +1,6 @@
-import json
 import re
 import shutil
+import threading
 import tomllib
 from pathlib import Path
 
@@ -18,13 +18,17 @@ from pipeline.runs.verify import verify_run
 from pipeline.study.load import load_study
 from scenarios.errors import InputError
 from tests.models.power.tiny import brute_force
+from tests.pipeline.readers.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/power"
 
 
 def run(study, out, **overrides):
-    return execute(load_study(study, {f"solve.{key}": value for key, value in overrides.items()}), RunOptions(out))
+    changes = {f"solve.{key}": value for key, value in ({"time_limit": AMPLE_SECONDS} | overrides).items()}
+    finished = execute(load_study(study, changes), RunOptions(out))
+    declared_summary(finished.folder)
+    return finished
 
 
 def small_study(folder, model="levels_dbm = [20, 30]\nsir_min_db = 10"):
@@ -41,16 +45,25 @@ def small_study(folder, model="levels_dbm = [20, 30]\nsir_min_db = 10"):
 
 @pytest.fixture(scope="module")
 def wimax_run(tmp_path_factory):
-    return run(EXAMPLES / "wimax.toml", tmp_path_factory.mktemp("wimax") / "run", local_search=False, time_limit=600)
+    return run(EXAMPLES / "wimax.toml", tmp_path_factory.mktemp("wimax") / "run", local_search=False)
+
+
+@pytest.fixture(scope="module")
+def profiles_run(tmp_path_factory):
+    """The only optimum covers 01 and 02, and each fits its channel on the faster profile alone."""
+    folder = tmp_path_factory.mktemp("profiles")
+    profiles = "[{sir_min_db = 10, bits_per_hz = 1}, {sir_min_db = 11, bits_per_hz = 4}]"
+    model = f"levels_dbm = [20, 30]\nchannel_mhz = 1\nkbps_per_demand = 300\nprofiles = {profiles}"
+    return run(small_study(folder, model), folder / "run")
 
 
 @pytest.mark.parametrize("name", ["study", "dvbt"])
 def test_examples_reach_the_optimum_and_verify(name, tmp_path):
     study = EXAMPLES / f"{name}.toml"
     assert invoke(["check", str(study)]) == 0
-    assert invoke(["run", str(study), "--out", str(tmp_path / "run"), "--direct"]) == 0
+    assert invoke(["run", str(study), "--out", str(tmp_path / "run"), "--direct", *AMPLE_TIME]) == 0
     assert invoke(["verify", str(tmp_path / "run")]) == 0
-    summary = json.loads((tmp_path / "run/summary.json").read_text())
+    summary = declared_summary(tmp_path / "run")
     assert (summary["status"], summary["coverage_errors"]) == ("optimal", 0)
     assert summary["objective"] == brute_force(read_inputs(load_study(study)).problem)
     assert {"x_m", "y_m", "sir_db", "covered"} <= set(read_csv(tmp_path / "run/coverage.csv"))
@@ -59,28 +72,41 @@ def test_examples_reach_the_optimum_and_verify(name, tmp_path):
 def test_wimax_example_keeps_within_capacity(wimax_run):
     channels = read_csv(wimax_run.folder / "transmitters.csv")
     assert wimax_run.summary["status"] == "optimal" and not verify_run(wimax_run.folder).violations
-    assert 0.5 < channels["load"].max() <= 1 and channels["revenue"].sum() == wimax_run.summary["objective"]
+    assert channels["load"].max() <= 1 and channels["revenue"].sum() == wimax_run.summary["objective"] == 201
+    covered = read_csv(wimax_run.folder / "coverage.csv").query("covered")
+    load = read_inputs(load_study(EXAMPLES / "wimax.toml")).problem.load
+    assert channels["load"].sum() == pytest.approx(load[covered.index, covered["profile"].astype(int) - 1].sum())
 
 
-@pytest.mark.parametrize("method", ["wplan", "pi", "search", "bm", "dm", "dm-covers"])
-def test_every_method_on_a_case_worked_by_hand(method, tmp_path):
+@pytest.mark.parametrize("method", ["wplan", "pi", "dm", "dm-covers"])
+def test_every_exact_method_on_a_case_worked_by_hand(method, tmp_path):
     # 02 needs =B at 30 dBm. Then 007 at 20 dBm serves 01, and leaves the point between them just under 10 dB.
     finished = run(small_study(tmp_path), tmp_path / "run", method=method)
-    assert finished.summary["objective"] == (11 if method == "bm" else 9)
+    assert finished.summary["objective"] == 9
     assert not verify_run(finished.folder).violations
     assert any("mute" in warning for warning in finished.summary["warnings"])
     points = read_csv(finished.folder / "coverage.csv")
-    assert points["state"].tolist() == [
-        "covered",
-        "covered",
-        "covered" if method == "bm" else "low SIR",
-        "out of reach",
-    ]
+    assert points["state"].tolist() == ["covered", "covered", "low SIR", "out of reach"]
     assert points["site_id"].tolist()[:2] == ["007", "=B"]
 
 
-def edited(wimax_run, tmp_path, name, edit):
-    folder = shutil.copytree(wimax_run.folder, tmp_path / "copy")
+def test_the_local_search_brackets_that_case(tmp_path):
+    finished = run(small_study(tmp_path), tmp_path / "run", method="search")
+    assert 0 < finished.summary["objective"] <= 9 <= finished.summary["bound"]
+    assert not verify_run(finished.folder).violations
+
+
+def test_continuous_powers_also_reach_the_point_between(tmp_path):
+    finished = run(small_study(tmp_path), tmp_path / "run", method="bm")
+    points = read_csv(finished.folder / "coverage.csv")
+    assert points["claimed"].tolist() == [True, True, True, False] and finished.summary["claimed_revenue"] == 11
+    # The solver may leave a point a hair under its threshold, and such a claim does not count.
+    assert 11 - points["revenue"][points["coverage_error"]].sum() <= finished.summary["objective"] <= 11
+    assert not verify_run(finished.folder).violations
+
+
+def edited(finished, tmp_path, name, edit):
+    folder = shutil.copytree(finished.folder, tmp_path / "copy")
     table = read_csv(folder / name)
     edit(table)
     write_csv(table, folder / name)
@@ -89,17 +115,19 @@ def edited(wimax_run, tmp_path, name, edit):
 
 def test_resume_starts_from_the_saved_plan(wimax_run, tmp_path):
     folder = shutil.copytree(wimax_run.folder, tmp_path / "copy")
-    no_time = load_study(EXAMPLES / "wimax.toml", {"solve.time_limit": 1e-9, "solve.local_search": False})
-    assert execute(no_time, RunOptions(tmp_path / "fresh")).summary["objective"] == 0
-    assert execute(no_time, RunOptions(folder, resume=True)).summary["objective"] == wimax_run.summary["objective"]
+    study, stop = load_study(EXAMPLES / "wimax.toml", {"solve.local_search": False}), threading.Event()
+    stop.set()
+    assert execute(study, RunOptions(tmp_path / "fresh"), stop=stop).summary["objective"] == 0
+    resumed = execute(study, RunOptions(folder, resume=True), stop=stop)
+    assert resumed.summary["objective"] == wimax_run.summary["objective"]
     (folder / "checkpoint/powers.npz").write_text("damaged")
     with pytest.raises(InputError, match="overwrite"):
-        execute(no_time, RunOptions(folder, resume=True))
+        execute(study, RunOptions(folder, resume=True), stop=stop)
 
 
 def claim(state):
     def edit(points):
-        nearest = {"covered": True, "site_id": "Market", "frequency": 1, "profile": 1}
+        nearest = {"covered": True, "site_id": "007", "frequency": 1, "profile": 1}
         points.loc[points["state"] == state, list(nearest)] = list(nearest.values())
 
     return edit
@@ -113,6 +141,10 @@ def slowest_profile(points):
     points.loc[points["covered"], "profile"] = 1
 
 
+def misstate_the_sir(points):
+    points["sir_db"] += 1e-4
+
+
 def drop_a_point(points):
     points.loc[points["covered"].idxmax(), ["covered", "site_id"]] = [False, ""]
 
@@ -122,12 +154,13 @@ def drop_a_point(points):
     [
         ("coverage.csv", claim("low SIR"), "is claimed, but its SIR"),
         ("coverage.csv", slowest_profile, "fills frequency"),
+        ("coverage.csv", misstate_the_sir, "is listed with an SIR"),
         ("coverage.csv", drop_a_point, "gives the objective"),
         ("transmitters.csv", off_the_levels, "which it may not"),
     ],
 )
-def test_verify_catches_an_edited_plan(wimax_run, tmp_path, name, edit, complaint):
-    assert any(complaint in line for line in verify_run(edited(wimax_run, tmp_path, name, edit)).violations)
+def test_verify_catches_an_edited_plan(profiles_run, tmp_path, name, edit, complaint):
+    assert any(complaint in line for line in verify_run(edited(profiles_run, tmp_path, name, edit)).violations)
 
 
 @pytest.mark.parametrize(("name", "column"), [("coverage.csv", "profile"), ("transmitters.csv", "frequency")])
