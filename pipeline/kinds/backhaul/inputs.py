@@ -8,11 +8,13 @@ from models.backhaul.fading import Joint, Weather, enumerate_states, sample_stat
 from models.backhaul.problem import BackhaulProblem, Goal, check_flow_count
 from models.backhaul.radio import mode_availability
 from models.mip import check_solver
+from pipeline.exports.wording import money
 from pipeline.kinds.backhaul.network import Network, read_network
 from pipeline.kinds.backhaul.probabilities import read_probabilities
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.readers.microwave import describe_catalogue, link_budget, read_catalogue
-from pipeline.readers.problems import counted, gather, listed
+from pipeline.readers.problems import counted, gather, listed, warning_lines
+from scenarios.arrays import Ints
 from scenarios.errors import InputError
 
 MOST_MBPS = 1e9
@@ -22,7 +24,7 @@ LONGEST_HOP_KM = 120
 @dataclass(frozen=True)
 class BackhaulInputs:
     network: Network
-    arc_link: np.ndarray
+    arc_link: Ints
     """(A,) Each arc's link."""
     problem: BackhaulProblem
     goal: Goal
@@ -105,7 +107,7 @@ def describe(study: BackhaulStudy) -> list[str]:
     limits = {
         f"a joint reliability of {goal.reliability:.10g}": goal.reliability,
         f"a reliability of {goal.link_reliability:.10g} on each link": goal.link_reliability,
-        f"a budget of {goal.budget or 0:,.10g}": goal.budget is not None,
+        f"a budget of {money(goal.budget, exact=True)}": goal.budget is not None,
     }
     held = " and ".join(text for text, holds in limits.items() if holds) or "no limits"
     aim = {"cost": "the least cost", "reliability": "the most reliable network", "demand": "the most demand"}
@@ -118,5 +120,5 @@ def describe(study: BackhaulStudy) -> list[str]:
         f"Radios: {describe_catalogue(inputs.problem.catalogue)}",
         f"Sought: {aim[goal.objective]}, with {held}",
         *([f"A frontier over {counted(len(study.frontier.all_budgets), 'budget')}"] if study.frontier else []),
-        *(f"Warning: {warning}" for warning in inputs.warnings),
+        *warning_lines(inputs.warnings),
     ]

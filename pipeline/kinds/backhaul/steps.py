@@ -2,21 +2,28 @@
 
 import math
 from dataclasses import asdict, replace
-from typing import Any
 
 import pandas as pd
 
 from models.backhaul.diagnose import explain_infeasible
-from models.backhaul.evaluate import Evaluation, Simulation, simulate
+from models.backhaul.evaluate import simulate
 from models.backhaul.fading import Joint
 from models.backhaul.frontier import trace_frontier
 from models.backhaul.problem import OFF
 from models.backhaul.result import Result
 from models.backhaul.solve import Search, solve_design
 from models.solving import Deadline, Progress
+from pipeline.exports.wording import money
 from pipeline.kinds.backhaul import tables as names
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
+from pipeline.kinds.backhaul.summary import (
+    MINUTES_A_YEAR,
+    BackhaulDetails,
+    DesignGoal,
+    NetworkCounts,
+    SimulatedReliability,
+)
 from pipeline.readers.problems import counted
 from pipeline.runs.kind import Outcome, RunContext, status_of
 from scenarios.errors import InfeasibleError, SolveError
@@ -24,7 +31,6 @@ from scenarios.errors import InfeasibleError, SolveError
 SECONDS_TO_EXPLAIN = 30.0
 """The most time for finding what is attainable, once a request is proved infeasible."""
 CHECK_SAMPLES = 500_000
-MINUTES_A_YEAR = 525_960
 
 
 def run(study: BackhaulStudy, context: RunContext) -> Outcome:
@@ -53,21 +59,21 @@ def run(study: BackhaulStudy, context: RunContext) -> Outcome:
         names.LINKS: names.link_table(inputs, design, evaluation),
         names.FLOWS: names.flow_table(inputs, design),
     }
-    details: dict[str, Any] = {
-        "inputs": {"nodes": inputs.problem.node_count, "arcs": inputs.problem.arc_count},
-        "goal": asdict(inputs.goal),
-        "formulation": joint.formulation,
-        "sampled_states": joint.states.samples if joint.states else None,
-        "cost": evaluation.cost,
-        "carried": design.carried,
-        "reliability": evaluation.reliability,
-        "reliability_if_independent": float(evaluation.availability.prod()),
-        "simulation": asdict(simulation),
-        "arcs_licensed": int((design.channel != OFF).sum()),
-        "bandwidth_mhz": float(tables[names.LINKS]["bandwidth_mhz"].sum()),
-        "cuts": result.cuts,
-    }
-    headline = _headline(study, result, evaluation, simulation, details)
+    details = BackhaulDetails(
+        inputs=NetworkCounts(nodes=inputs.problem.node_count, arcs=inputs.problem.arc_count),
+        goal=DesignGoal(**asdict(inputs.goal)),
+        formulation=joint.formulation,
+        sampled_states=joint.states.samples if joint.states else None,
+        cost=evaluation.cost,
+        carried=design.carried,
+        reliability=evaluation.reliability,
+        reliability_if_independent=float(evaluation.availability.prod()),
+        simulation=SimulatedReliability(**asdict(simulation)),
+        arcs_licensed=int((design.channel != OFF).sum()),
+        bandwidth_mhz=float(tables[names.LINKS]["bandwidth_mhz"].sum()),
+        cuts=result.cuts,
+    )
+    headline = _headline(result, details)
     if study.frontier:
         tables |= context.step("frontier", _frontier, study, inputs, joint, search, result)
         headline.append(_frontier_line(tables[names.FRONTIER]))
@@ -114,28 +120,26 @@ def _percent(probability: float) -> str:
     return f"{100 * probability:.{min(digits, 10)}f} %"
 
 
-def _headline(
-    study: BackhaulStudy, result: Result, evaluation: Evaluation, simulation: Simulation, details: dict[str, Any]
-) -> list[str]:
-    objective, samples = study.model.objective, details["sampled_states"]
+def _headline(result: Result, details: BackhaulDetails) -> list[str]:
+    objective, samples, simulation = details.goal.objective, details.sampled_states, details.simulation
     if result.within(0):
         proof = "Proved optimal"
     elif result.bound is None:
         proof = "No bound was proved"
     else:
         limit = {
-            "cost": f"costs under {result.bound:,.6g}",
+            "cost": f"costs under {money(result.bound, exact=True)}",
             "reliability": f"is more reliable than {_percent(math.exp(min(result.bound, 0)))}",
             "demand": f"carries over {result.bound:.6g} times the demand",
         }
         proof = f"No design {limit[objective]}" + (f" (gap {result.gap:.2%})" if result.gap is not None else "")
     basis = f"on {samples:,} sampled fade states" if samples else "for independent links"
-    carried = f"{details['carried']:.6g} times the demand" if objective == "demand" else "all demand"
+    carried = f"{details.carried:.6g} times the demand" if objective == "demand" else "all demand"
     return [
-        f"License {details['bandwidth_mhz']:,.6g} MHz on {details['arcs_licensed']} of "
-        f"{counted(details['inputs']['arcs'], 'arc')}, at a cost of {evaluation.cost:,.10g}, to carry {carried}.",
-        f"Reliability: {_percent(evaluation.reliability)} {basis}, or "
-        f"{(1 - evaluation.reliability) * MINUTES_A_YEAR:,.0f} minutes of shortfall a year. On fresh fades: "
+        f"License {details.bandwidth_mhz:,.6g} MHz on {details.arcs_licensed} of "
+        f"{counted(details.inputs.arcs, 'arc')}, at a cost of {money(details.cost, exact=True)}, to carry {carried}.",
+        f"Reliability: {_percent(details.reliability)} {basis}, or "
+        f"{(1 - details.reliability) * MINUTES_A_YEAR:,.0f} minutes of shortfall a year. On fresh fades: "
         f"{_percent(simulation.low)} to {_percent(simulation.high)} (95 % confidence).",
         proof + (" on those states." if samples and result.bound is not None else "."),
     ]
@@ -148,7 +152,7 @@ def _frontier_line(frontier: pd.DataFrame) -> str:
     settled = frontier["status"].isin(["optimal", "infeasible"]).sum()
     first, last = found.iloc[0], found.iloc[-1]
     return (
-        f"Frontier: from {_percent(first['reliability'])} for {first['budget']:,.10g} "
-        f"to {_percent(last['reliability'])} for {last['budget']:,.10g}; {settled} of "
+        f"Frontier: from {_percent(first['reliability'])} for {money(first['budget'], exact=True)} "
+        f"to {_percent(last['reliability'])} for {money(last['budget'], exact=True)}; {settled} of "
         f"{counted(len(frontier), 'budget')} settled within the gap."
     )

@@ -5,13 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from models.power.evaluate import evaluate
-from models.power.problem import UNSERVED, Floats, PowerPlan
+from models.power.problem import UNSERVED, PowerPlan
 from pipeline.exports.tables import REMEDY
 from pipeline.kinds.power.inputs import PowerInputs, read_inputs
 from pipeline.kinds.power.study import PowerStudy
 from pipeline.kinds.power.tables import COVERAGE, TRANSMITTERS
+from pipeline.readers.table import given_or
 from pipeline.runs.kind import Verification
-from pipeline.runs.stored import beaten_bound, read_by_id, read_stored
+from pipeline.runs.stored import beaten_bound, differing, read_by_id, read_stored
+from scenarios.arrays import Floats
 from scenarios.errors import InputError
 
 DB_TOLERANCE = 1e-6
@@ -27,7 +29,7 @@ def _stored_dbm(inputs: PowerInputs, path: Path) -> Floats:
     if (table["on"] != table["power_dbm"].notna()).any():
         raise InputError(f"{path}: the columns on and power_dbm contradict each other. {REMEDY}")
     stated = np.array([power[channel] for channel in channels], dtype=float).reshape(inputs.problem.frequencies, -1)
-    return np.where(np.isnan(stated), -np.inf, stated)
+    return given_or(stated, -np.inf)
 
 
 def _stored_plan(inputs: PowerInputs, path: Path, power_dbm: Floats) -> tuple[PowerPlan, Floats]:
@@ -75,7 +77,7 @@ def verify(study: PowerStudy, folder: Path) -> Verification:
     violations += [
         f"Point {point_id[point]} is listed with an SIR of {stated_sir_db[point]:.3f} dB, "
         f"but has {coverage.sir_db[point]:.3f} dB."
-        for point in np.flatnonzero(coverage.covered & ~np.isclose(stated_sir_db, coverage.sir_db, atol=DB_TOLERANCE))
+        for point in np.flatnonzero(coverage.covered & differing(stated_sir_db, coverage.sir_db, DB_TOLERANCE))
     ]
     violations += [
         f"Site {site_id[site]} fills frequency {frequency + 1} to {coverage.channel_load[frequency, site]:.2%}."

@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from models.cdma.demand import Flags, Ints
 from models.cdma.towers.problem import TowerProblem
 from models.mip import check_solver
+from pipeline.exports.wording import money
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.readers.columns import Column
 from pipeline.readers.demand import read_demand
 from pipeline.readers.problems import counted
+from pipeline.readers.table import given_or
 from pipeline.readers.uplink import POINT_COLUMNS, UplinkInputs, uplink_inputs
+from scenarios.arrays import Flags, Ints
 
 EXISTING = Column("existing", "flag", "Whether the tower already stands.", default=False, spellings=("already built",))
 WHOLE_DEMAND = Column("demand", "integer", "Whole channels.", required=True, minimum=0, spellings=("channels",))
@@ -41,10 +43,11 @@ def read_inputs(study: TowersStudy) -> TowerInputs:
         note = f"The capacity of {counted(len(sites), 'existing tower')} is sought, at no cost"
     else:
         sites = np.arange(len(existing))
-        cost = np.where(existing, 0.0, np.where(np.isnan(tables.cost), model.site_cost, tables.cost))
+        cost = np.where(existing, 0.0, given_or(tables.cost, model.site_cost))
         budget = np.inf if model.budget is None else model.budget
         problem = TowerProblem(read.uplink, cost, existing, model.min_coverage, budget)
-        note = f"{counted(int(existing.sum()), 'existing tower')}; building all others would cost {cost.sum():,.2f}"
+        standing = counted(int(existing.sum()), "existing tower")
+        note = f"{standing}; building all others would cost {money(cost.sum(), exact=True)}"
     notes = [*read.notes, note]
     if total := tables.demand.sum():
         notes.append(f"{problem.covered(np.ones(len(sites), bool)) / total:.2%} of the demand is in reach of a tower")

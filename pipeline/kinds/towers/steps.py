@@ -7,10 +7,12 @@ from models.cdma.towers.solve import TowerResult, locate_towers
 from models.mip import SolveOptions
 from models.solving import Deadline
 from pipeline.exports.tables import xy_columns
-from pipeline.exports.wording import proof
+from pipeline.exports.wording import money, proof
 from pipeline.kinds.towers.inputs import TowerInputs, read_inputs
 from pipeline.kinds.towers.study import TowersStudy
+from pipeline.kinds.towers.summary import TowersDetails
 from pipeline.readers.problems import counted, listed
+from pipeline.readers.summaries import InputCounts
 from pipeline.runs.kind import Outcome, RunContext, status_of
 
 
@@ -25,18 +27,18 @@ def run(study: TowersStudy, context: RunContext) -> Outcome:
         context.warn(warning)
 
     towers, points, evaluation = _towers(inputs, result), _points(inputs, result), result.evaluation
-    details = {
-        "inputs": {"sites": len(towers), "points": len(points)},
-        "revenue": evaluation.revenue,
-        "cost": evaluation.cost,
-        "towers": int(result.built.sum()),
-        "channels": float(result.channels.sum()),
-        "coverage": evaluation.coverage,
-        "capacity": inputs.problem.uplink.capacity,
-        "channels_dropped_in_repair": result.dropped,
-        "plan_phase": result.plan_phase,
-        "bound_phase": result.bound_phase,
-    }
+    details = TowersDetails(
+        inputs=InputCounts(sites=len(towers), points=len(points)),
+        revenue=evaluation.revenue,
+        cost=evaluation.cost,
+        towers=int(result.built.sum()),
+        channels=float(result.channels.sum()),
+        coverage=evaluation.coverage,
+        capacity=inputs.problem.uplink.capacity,
+        channels_dropped_in_repair=result.dropped,
+        plan_phase=result.plan_phase,
+        bound_phase=result.bound_phase,
+    )
     status = status_of(result.gap, settings.gap)
     headline, tables = _headline(study, result, towers, points), {"towers.csv": towers, "assignment.csv": points}
     return Outcome(status, settings.method, result.objective, result.bound, headline, details, tables)
@@ -93,6 +95,6 @@ def _headline(study: TowersStudy, result: TowerResult, towers: pd.DataFrame, poi
         action,
         f"{sold} {evaluation.sales.sum():,.0f} of {points['demand'].sum():,.0f} channels; "
         f"{evaluation.coverage:.1%} of the demand is in reach.",
-        f"{profit}: {result.objective:,.2f} after tower costs of {evaluation.cost:,.2f}, "
+        f"{profit}: {money(result.objective, exact=True)} after tower costs of {money(evaluation.cost, exact=True)}, "
         f"{proof(result.bound, result.gap)}.",
     ]
