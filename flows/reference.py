@@ -1,4 +1,4 @@
-"""Writes the reference pages for study keys and commands: `python -m flows.reference docs/reference`."""
+"""Writes the reference pages for commands, study keys and summaries: `python -m flows.reference docs/reference`."""
 
 import json
 import sys
@@ -14,6 +14,7 @@ from pydantic_core import to_jsonable_python
 
 from flows.cli import command_names, make_app
 from pipeline.runs.kind import kind_named
+from pipeline.runs.summary import Summary
 from pipeline.study.keys import fields_of, tables_in
 from pipeline.study.kinds import kind_names
 
@@ -27,6 +28,7 @@ def pages() -> dict[str, str]:
     made = {"commands.md": _commands_page()}
     for kind in kind_names():
         made[f"study-{kind}.md"] = _study_page(f'Study keys: `kind = "{kind}"`', kind_named(kind).study)
+        made[f"summary-{kind}.md"] = _summary_page(kind, kind_named(kind).summary)
         if prepared := kind_named(kind).prepared:
             title = "Keys that `foresite solve --set` takes"
             made[f"study-{kind}-prepared.md"] = _study_page(title, prepared.study)
@@ -36,6 +38,31 @@ def pages() -> dict[str, str]:
 def _study_page(title: str, schema: type[BaseModel]) -> str:
     intro = "Paths are relative to the study file. `--set section.key=value` overrides any key."
     return "\n".join([NOTICE, "", f"# {title}", "", intro, *_table_lines(schema, "", None)]) + "\n"
+
+
+def _summary_page(kind: str, model: type[BaseModel]) -> str:
+    intro = "In Python these are the attributes of `run.summary`. A number that is undefined or infinite is null."
+    lines = [NOTICE, "", f'# summary.json: `kind = "{kind}"`', "", f"{model.__doc__} {intro}"]
+    return "\n".join([*lines, *_record_lines(model, "", {})]) + "\n"
+
+
+def _record_lines(model: type[BaseModel], name: str, seen: dict[type[BaseModel], str]) -> Iterator[str]:
+    """A record that several keys hold is listed under the first."""
+    fields, below = fields_of(model), []
+    yield from ("", f"## `{name}`") if name else ()
+    yield from ("", model.__doc__) if name and model.__doc__ else ()
+    yield from ("", "| Key | Type | Meaning |", "|---|---|---|")
+    for key in sorted(fields, key=lambda key: bool(name) or key not in Summary.model_fields):
+        field, words = fields[key], _type(fields[key].annotation)
+        for inner in tables_in(field.annotation):
+            if inner not in seen:
+                seen[inner] = f"{name}.{key}".lstrip(".")
+                below.append(inner)
+            words = words.replace(inner.__name__, f"[table](#{seen[inner].replace('.', '')})")
+        nullable = ", or null" if NoneType in get_args(field.annotation) else ""
+        yield _row(f"`{key}`", words + (nullable if field.is_required() else ", if any"), field.description or "")
+    for inner in below:
+        yield from _record_lines(inner, seen[inner], seen)
 
 
 def _table_lines(schema: type[BaseModel], name: str, holder: FieldInfo | None) -> Iterator[str]:

@@ -5,7 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 from foresite.options import Folder
 from foresite.results import Run
+from pipeline.kinds.access.summary import AccessSummary
+from pipeline.kinds.allocation.summary import AllocationSummary
+from pipeline.kinds.backhaul.summary import BackhaulSummary
+from pipeline.kinds.power.summary import PowerSummary
 from pipeline.kinds.rollout.summary import RolloutSummary
+from pipeline.kinds.towers.summary import TowersSummary
 from pipeline.runs import record
 
 if TYPE_CHECKING:
@@ -31,7 +36,51 @@ class RolloutRun(Run[RolloutSummary]):
     sites = Table()
 
 
-CLASSES: dict[str, type[Run[Any]]] = {"rollout": RolloutRun}
+class BackhaulRun(Run[BackhaulSummary]):
+    """Which microwave links to license. The plan is `links`."""
+
+    nodes = Table()
+    links = Table()
+    flows = Table()
+
+
+class AllocationRun(Run[AllocationSummary]):
+    """How many channels each market gets. The plan is `allocation`."""
+
+    allocation = Table()
+    towers = Table()
+
+
+class TowersRun(Run[TowersSummary]):
+    """Which towers to build. The plan is `towers`."""
+
+    towers = Table()
+    assignment = Table()
+
+
+class AccessRun(Run[AccessSummary]):
+    """Which stations to deploy against peaks of demand."""
+
+    assignment = Table()
+    unserved = Table()
+    snapshots = Table()
+
+
+class PowerRun(Run[PowerSummary]):
+    """Each transmitter's power. The plan is `transmitters`."""
+
+    transmitters = Table()
+    coverage = Table()
+
+
+CLASSES: dict[str, type[Run[Any]]] = {
+    "rollout": RolloutRun,
+    "backhaul": BackhaulRun,
+    "allocation": AllocationRun,
+    "towers": TowersRun,
+    "access": AccessRun,
+    "power": PowerRun,
+}
 
 
 def open_run(folder: Folder) -> Run[Any]:

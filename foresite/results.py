@@ -70,7 +70,7 @@ class Run(Generic[AnySummary]):
     @cached_property
     def summary(self) -> AnySummary:
         """All of summary.json, frozen and typed."""
-        return cast(AnySummary, self._stored.typed_summary())
+        return cast(AnySummary, self._stored.summary_as(self._stored.kind.summary))
 
     @property
     def objective(self) -> float:

@@ -79,7 +79,7 @@ def _restore(module: ModuleType, moves: Mapping[str, str]) -> None:
         elif argument:
             setattr(owner, name, _with_old_keyword(getattr(owner, name), argument, new))
         elif owners:
-            setattr(owner, name, _alias(new))
+            setattr(owner, name, getattr(owner, new) if inspect.isfunction(getattr(owner, new, None)) else _alias(new))
 
 
 def _alias(new: str) -> property:

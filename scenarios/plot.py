@@ -1,5 +1,7 @@
 """A picture of a tree over the fan of its paths."""
 
+import io
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
@@ -12,9 +14,18 @@ from scenarios.tree import ScenarioTree
 MOST_PATHS_DRAWN = 400
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows without pyplot, whose global state a library should leave alone."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def plot_tree(tree: ScenarioTree, paths: Paths | None = None, label: str = "Traffic", quantity: int = 0) -> Figure:
     """Draw one quantity of the tree, with nodes coloured and branches weighted by probability."""
-    figure = Figure(figsize=(8, 5), layout="constrained")
+    figure = NotebookFigure(figsize=(8, 5), layout="constrained")
     axes = figure.subplots()
     years, values = stage_starts(tree.stage_years), tree.values[:, quantity]
     positive = bool((values > 0).all())

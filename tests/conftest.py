@@ -5,13 +5,20 @@ import tempfile
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
+from hypothesis import HealthCheck, settings
 
 # Tests must not touch the user's cache or Prefect home.
 os.environ["FORESITE_HOME"] = tempfile.mkdtemp(prefix="foresite-tests-")
 atexit.register(shutil.rmtree, os.environ["FORESITE_HOME"], ignore_errors=True)
 
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
 settings.load_profile("seeded")
 
 

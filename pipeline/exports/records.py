@@ -2,9 +2,12 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, field_validator
+
+from scenarios.errors import InputError
 
 
 class Record(BaseModel, Mapping[str, Any]):
@@ -35,5 +38,25 @@ class Record(BaseModel, Mapping[str, Any]):
     def __len__(self) -> int:
         return len(self._given())
 
+    def __or__(self, other: Mapping[str, Any]) -> dict[str, Any]:
+        return {**self, **other}
+
+    def __ror__(self, other: Mapping[str, Any]) -> dict[str, Any]:
+        return {**other, **self}
+
     def __eq__(self, other: object) -> bool:
         return Mapping.__eq__(self, other)
+
+
+AnySummary = TypeVar("AnySummary", bound=Record)
+
+
+def typed_summary(model: type[AnySummary], stored: Mapping[str, Any], folder: Path) -> AnySummary:
+    """Return the summary of the run in `folder` as its kind's model, or name each key that does not fit."""
+    try:
+        return model.model_validate(stored)
+    except ValidationError as error:
+        faults = "; ".join(f"{'.'.join(map(str, fault['loc']))} ({fault['msg'].lower()})" for fault in error.errors())
+        raise InputError(
+            f"{folder / 'summary.json'} lacks or misstates {faults}. Restore the file, or run the study again."
+        ) from None

@@ -35,7 +35,7 @@ def span(low: float, high: float, unit: str = "") -> str:
 
 def proof(bound: float, gap: float | None) -> str:
     if gap is None:
-        return f"with a proved bound of {bound:,.2f}"
+        return f"with a proved bound of {money(bound, exact=True)}"
     percent = f"{Decimal(f'{100 * gap:.2g}'):f}"
     return "proved best" if gap < 1e-8 else f"proved within {percent}%"
 

@@ -154,7 +154,9 @@ class MultistageSummary(Phases, Summary):
     elapsed_years: float = Field(default=0.0, description="Years from the study's year 0 to the root.")
     scenarios: TreeSummary | None = Field(default=None, description="The tree, unless the instance was prepared.")
     ph: HedgingSummary | None = Field(default=None, description="How progressive hedging went, with the method `ph`.")
-    node_yield: YieldSummary | None = Field(default=None, alias="yield", description="Yield management in the nodes.")
+    node_yield: YieldSummary | None = Field(
+        default=None, alias="yield", description="Yield per node. In Python, `node_yield`."
+    )
     backhaul: HopSummary | None = Field(default=None, description="The microwave backhaul, with `[backhaul]`.")
     analysis: AnalysisSummary | None = Field(default=None, description="What `--analyse` found.")
     replan: ReplanSummary | None = Field(default=None, description="What changed since the run that this one follows.")

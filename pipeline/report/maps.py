@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pipeline.exports.wording import number
 from pipeline.report.blocks import Map, Note, Trace
 from pipeline.report.charts import GREY, INK, PALE, WHITE, bin_of, dots, hover, literal, ramp, round_edges, segments
+from scenarios.arrays import Ints
 
 MOST_LABELS = 40
 MOST_CLASSES = 5
@@ -52,6 +53,7 @@ def idle_site_layer(sites: pd.DataFrame, name: str) -> Trace:
 
 def graded_site_layers(sites: pd.DataFrame, key: str, label: str, describe: Describe) -> list[Trace]:
     """One layer for each of a few classes of a column, darker for higher values. `label` has {} for the class."""
+    grade: Ints
     if sites[key].nunique() <= MOST_CLASSES:
         values, grade = np.unique(sites[key], return_inverse=True)
         classes = [number(value) for value in values]

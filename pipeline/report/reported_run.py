@@ -4,6 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pipeline.exports.records import AnySummary, typed_summary
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -16,6 +18,9 @@ class ReportedRun:
     record: dict[str, Any]
     """run.json"""
     text_columns: tuple[str, ...] = ()
+
+    def summary_as(self, model: type[AnySummary]) -> AnySummary:
+        return typed_summary(model, self.summary, self.folder)
 
     def has(self, name: str) -> bool:
         """Whether this run wrote the file. One of that name that merely lies in the folder does not count."""

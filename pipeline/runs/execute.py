@@ -128,7 +128,7 @@ def _write_results(study: Study, outcome: Outcome, context: DirectContext, recor
         headline=list(outcome.headline),
         warnings=context.warnings,
     )
-    summary = plain(dict(envelope) | {key: value for key, value in outcome.details.items() if key not in envelope})
+    summary = plain(envelope | {key: value for key, value in outcome.details.items() if key not in envelope})
     write_json(folder / SUMMARY, summary)
     files = sorted(entry.name for entry in folder.glob("[!.]*"))
     write_json(folder / RECORD, record | {"steps": context.steps, "files": files})

@@ -10,7 +10,6 @@ from pathlib import Path
 from typing import Any
 
 import tomli_w
-from pydantic import ValidationError
 
 from pipeline.exports.files import whole_file
 from pipeline.exports.json_files import read_json, write_json
@@ -20,7 +19,6 @@ from pipeline.runs.cache.fingerprint import code_version, content_hash, files_be
 from pipeline.runs.folder import RECORD, SUMMARY, UNFINISHED, settle
 from pipeline.runs.home import frames_folder
 from pipeline.runs.kind import Kind, kind_named
-from pipeline.runs.summary import Summary
 from pipeline.study.keys import Setting, dotted, paths_in, settings_of
 from pipeline.study.kinds import kind_names
 from pipeline.study.load import given_keys, study_from_mapping
@@ -117,10 +115,6 @@ class StoredRun(ReportedRun):
     def kind(self) -> Kind[Any]:
         return kind_named(self.record["kind"], self.record["prepared"])
 
-    def typed_summary(self) -> Summary:
-        with self.reading():
-            return self.kind.summary.model_validate(self.summary)
-
     def page(self) -> Page:
         from pipeline.report.render import plain_page
 
@@ -130,14 +124,12 @@ class StoredRun(ReportedRun):
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Explain what a damaged folder does to code that trusts it."""
-        remedy = "Restore its files, or run the study again."
         try:
             yield
         except KeyError as error:
-            raise InputError(f"The run in {self.folder} lacks the column or key {error}. {remedy}") from error
-        except ValidationError as error:
-            key = dotted(error.errors()[0]["loc"])
-            raise InputError(f"{self.folder / SUMMARY}: the key {key} is missing or wrong. {remedy}") from error
+            raise InputError(
+                f"The run in {self.folder} lacks the column or key {error}. Restore its files, or run the study again."
+            ) from error
 
     def study(self) -> Study:
         """Return the study as it was run, naming files with the content that they had then."""

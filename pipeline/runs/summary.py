@@ -32,3 +32,10 @@ class Phases(Record):
 
     plan_phase: str = Field(description="The phase of the solve that found the plan.")
     bound_phase: str = Field(description="The phase that proved the bound.")
+
+
+class InputCounts(Record):
+    """The size of a study of sites and points."""
+
+    sites: int = Field(description="The number of sites read.")
+    points: int = Field(description="The number of points read.")

@@ -57,7 +57,7 @@ def formulation(result: AccessResult) -> dict[str, Any]:
     }
 
 
-def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribution, Protection]) -> AccessDetails:
+def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribution, Protection]) -> dict[str, Any]:
     problem, result, plan = inputs.problem, planned.result, planned.result.plan
     return AccessDetails(
         inputs=AccessCounts(sites=problem.sites, points=problem.points, demand_kbps=problem.demand.sum()),
@@ -73,7 +73,7 @@ def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribu
         ),
         interference=ProposedPlan(treatment=problem.interference.treatment, **formulation(result)),
         nights=None if problem.nights is None else _nights(inputs, planned),
-    )
+    ).model_dump(by_alias=True, exclude_unset=True)
 
 
 def _reference(result: AccessResult | None) -> ReferencePlan | None:

@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from models.access.problem import Floats, Ints
 from pipeline.exports.tables import write_csv
 from pipeline.multistage.kind import multistage_kind
 from pipeline.multistage.replanning.earlier import EarlierRun
 from pipeline.runs.record import open_run
 from pipeline.study.generated import claim_folder, write_study_file
 from pipeline.study.limits import MAX_PAIRS, check_count
+from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
 DEVIATION_SHARE = 0.5

@@ -9,7 +9,6 @@ from pipeline.exports.wording import money, number
 from pipeline.kinds.access import files
 from pipeline.kinds.access.summary import AccessSummary, NightSavings, ProposedPlan
 from pipeline.readers.problems import counted
-from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Block, Chart, Column, Facts, Map, Page, Section, Stack, Table
 from pipeline.report.charts import (
@@ -86,7 +85,7 @@ COMPARISON_COLUMNS = (
 
 
 def page(run: ReportedRun) -> Page:
-    summary = typed_summary(AccessSummary, run.summary, run.folder)
+    summary = run.summary_as(AccessSummary)
     sites, points, unserved = (run.table(name) for name in (files.PLAN, files.ASSIGNMENT, files.UNSERVED_POINTS))
     built = sites[sites["built"]]
     series = {"Usual demand": "load", "Worst case planned for": "worst_load", "Usual, with interference": "true_load"}

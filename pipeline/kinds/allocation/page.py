@@ -6,7 +6,6 @@ import pandas as pd
 
 from pipeline.exports.wording import money, number
 from pipeline.kinds.allocation.summary import AllocationSummary
-from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, GREY, VERMILION, axes, axis, dots, hover, line, ranking
@@ -58,7 +57,7 @@ def page(run: ReportedRun) -> Page:
 
 
 def _answers(run: ReportedRun, towers: pd.DataFrame, points: pd.DataFrame) -> list[Answer]:
-    summary = typed_summary(AllocationSummary, run.summary, run.folder)
+    summary = run.summary_as(AllocationSummary)
     demand, sales = points["demand"].sum(), points["expected_sales"].sum()
     reserved = f"For a mean demand of {number(demand)}; {number(sales)} are expected to sell."
     earning = "The expected revenue."

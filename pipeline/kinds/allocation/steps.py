@@ -11,9 +11,9 @@ from pipeline.exports.wording import money, proof
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
 from pipeline.kinds.allocation.summary import AllocationDetails, DeterministicAllocation
-from pipeline.readers.summaries import InputCounts
 from pipeline.readers.uplink import UplinkInputs
 from pipeline.runs.kind import Outcome, RunContext, status_of
+from pipeline.runs.summary import InputCounts
 from scenarios.arrays import Floats
 
 NEWTON_GAP = 1e-9

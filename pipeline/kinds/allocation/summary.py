@@ -3,8 +3,7 @@
 from pydantic import Field
 
 from pipeline.exports.records import Record
-from pipeline.readers.summaries import InputCounts
-from pipeline.runs.summary import Summary
+from pipeline.runs.summary import InputCounts, Summary
 
 
 class DeterministicAllocation(Record):

@@ -3,10 +3,10 @@
 from pathlib import Path
 
 from models.cdma.evaluate import evaluate, proved_bound
+from pipeline.exports.records import typed_summary
 from pipeline.kinds.allocation.inputs import read_inputs
 from pipeline.kinds.allocation.study import AllocationStudy
 from pipeline.kinds.allocation.summary import AllocationSummary
-from pipeline.readers.summaries import typed_summary
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import agrees, misnamed_servers, read_by_id

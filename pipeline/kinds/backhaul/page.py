@@ -9,7 +9,6 @@ import pandas as pd
 from pipeline.exports.wording import money, number
 from pipeline.kinds.backhaul.summary import MINUTES_A_YEAR, BackhaulSummary
 from pipeline.readers.problems import counted
-from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Block, Chart, Column, Map, Page, Section, Stack, Table, Trace
 from pipeline.report.charts import (
@@ -62,7 +61,7 @@ FRONTIER_COLUMNS = (
 
 
 def page(run: ReportedRun) -> Page:
-    summary = typed_summary(BackhaulSummary, run.summary, run.folder)
+    summary = run.summary_as(BackhaulSummary)
     nodes, links = run.table("nodes.csv"), run.table("links.csv")
     licensed = links[links["bandwidth_mhz"] > 0].sort_values("availability", kind="stable")
     frontier = run.table("frontier.csv") if run.has("frontier.csv") else None

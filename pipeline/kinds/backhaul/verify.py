@@ -9,12 +9,12 @@ import pandas as pd
 from models.backhaul.evaluate import Evaluation, evaluate
 from models.backhaul.fading import FadeStates
 from models.backhaul.problem import OFF, Design, Goal
+from pipeline.exports.records import typed_summary
 from pipeline.exports.wording import money
 from pipeline.kinds.backhaul.inputs import BackhaulInputs, joint_model, read_inputs
 from pipeline.kinds.backhaul.study import BackhaulStudy
 from pipeline.kinds.backhaul.summary import BackhaulSummary
 from pipeline.kinds.backhaul.tables import FLOWS, FRONTIER, FRONTIER_FLOWS, FRONTIER_LINKS, LINKS
-from pipeline.readers.summaries import typed_summary
 from pipeline.runs.kind import Verification
 from pipeline.runs.record import read_summary
 from pipeline.runs.stored import Aim, agrees, beaten_bound, lookup, read_stored

@@ -7,7 +7,6 @@ import pandas as pd
 from pipeline.exports.wording import money, number
 from pipeline.kinds.power.summary import PowerSummary
 from pipeline.readers.problems import counted
-from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Chart, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import GREY, INK, PURPLE, SKY, VERMILION, axes, axis, histogram, round_edges, upright
@@ -48,7 +47,7 @@ STAGE_COLUMNS = (
 
 
 def page(run: ReportedRun) -> Page:
-    summary = typed_summary(PowerSummary, run.summary, run.folder)
+    summary = run.summary_as(PowerSummary)
     points, transmitters = run.table("coverage.csv"), run.table("transmitters.csv")
     transmitters = transmitters.sort_values("on", ascending=False, kind="stable")
     uncovered = points[~points["covered"]].sort_values("revenue", ascending=False, kind="stable")

@@ -16,7 +16,7 @@ from models.solving import Deadline
 from pipeline.multistage.analysis.out_of_sample import summarise_paths
 from pipeline.multistage.analysis.settings import AnalysisSettings
 from pipeline.multistage.analysis.step import SolvedPlan, analyse
-from pipeline.multistage.summary import AnalysisSummary, OutOfSample
+from pipeline.multistage.summary import AnalysisSummary
 from pipeline.runs.kind import Outcome, RunContext, StepOutput, extended
 from pipeline.study.schema import SolveSettings
 from pipeline.traffic.step import Scenarios
@@ -83,6 +83,6 @@ def try_plans(
     plans: Mapping[str, Flags],
     paths: Paths,
     settings: AnalysisSettings,
-) -> tuple[OutOfSample, pd.DataFrame]:
+) -> tuple[dict[str, Any], pd.DataFrame]:
     values = {name: follow_plan(problem, tree, market, plan, paths.traffic) for name, plan in plans.items()}
     return summarise_paths(values, tree, paths, settings)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal
 from pydantic import Field
 
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
-from pipeline.kinds.rollout.summary import InputCounts
+from pipeline.kinds.rollout.summary import CityCounts
 from pipeline.multistage.analysis.settings import AnalysisSettings
 from pipeline.multistage.study import MultistageStudy, RiskSettings
 from pipeline.runs.kind import Outcome, RunContext, Verification
@@ -49,7 +49,7 @@ def run(study: PreparedStudy, context: RunContext) -> Outcome:
     nodes = plan_tables.node_table(problem, result.standing, result.evaluation)
     outcome = extended(
         plan_outcome(problem, result, study.solve, site_id),
-        {"inputs": InputCounts(sites=problem.site_count, population=None), "presolve": presolve_table(problem)},
+        {"inputs": CityCounts(sites=problem.site_count, population=None), "presolve": presolve_table(problem)},
         {
             "plan.csv": plan_tables.plan_table(problem, result.standing, site_id),
             "tree.csv": nodes[["node", "parent", "stage", "probability"]].assign(traffic=float("nan")),

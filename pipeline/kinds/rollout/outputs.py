@@ -15,7 +15,7 @@ from pipeline.kinds.rollout import plan_tables
 from pipeline.kinds.rollout.preparation import Preparation
 from pipeline.kinds.rollout.radio import modelled_cells
 from pipeline.kinds.rollout.study import RolloutStudy
-from pipeline.kinds.rollout.summary import InputCounts, RadioFigures
+from pipeline.kinds.rollout.summary import CityCounts, RadioFigures
 from pipeline.multistage.coarse_map import CoarseMap
 from pipeline.multistage.stored_plan import summed_from_root
 from scenarios.arrays import Floats
@@ -52,7 +52,7 @@ def write_outputs(
     figures = {
         "currency": study.economics.currency,
         "elapsed_years": study.horizon.elapsed_years,
-        "inputs": InputCounts(
+        "inputs": CityCounts(
             sites=problem.site_count,
             population=round(inputs.network.residents.sum()),
             cells=len(inputs.network.cells.site),

@@ -21,7 +21,7 @@ class PlanFigures(Record):
     expected_sites: float = Field(description="Their expected number.")
 
 
-class InputCounts(Record):
+class CityCounts(Record):
     sites: int = Field(description="Sites, as counted after reading.")
     population: int | None = Field(description="Residents. A prepared instance has none, nor any key below.")
     cells: int | None = Field(default=None, description="Sectors of all sites.")
@@ -55,7 +55,7 @@ class RolloutSummary(MultistageSummary):
     """A roll-out's figures. Money is in the study's currency, discounted to the root."""
 
     plan: PlanFigures = Field(description="What to build now, and the spread of value.")
-    inputs: InputCounts = Field(description="What was read.")
+    inputs: CityCounts = Field(description="What was read.")
     radio: RadioFigures | None = Field(default=None, description="Figures by which to judge the radio assumptions.")
     presolve: list[PresolveStep] = Field(default=[], description="The model's size through presolve.")
     solver: str | None = Field(default=None, description="The MIP solver, with the method `ef`.")

@@ -7,7 +7,6 @@ import pandas as pd
 from pipeline.exports.wording import money, number
 from pipeline.kinds.towers.summary import TowersSummary
 from pipeline.readers.problems import counted
-from pipeline.readers.summaries import typed_summary
 from pipeline.report import maps
 from pipeline.report.blocks import Answer, Column, Map, Page, Section, Stack, Table
 from pipeline.report.charts import BLUE, GREY, ORANGE, VERMILION, ranking, share_axis, upright
@@ -62,7 +61,7 @@ def page(run: ReportedRun) -> Page:
         ),
     ]
     profit = "Expected profit" if run.setting("model.cv") else "Profit"
-    summary = typed_summary(TowersSummary, run.summary, run.folder)
+    summary = run.summary_as(TowersSummary)
     sold = f"{whole(points['expected_sales'].sum())} channels"
     wanted = f"Of {whole(points['demand'].sum())} wanted; {fine_percent(summary.coverage)} of those are in reach."
     in_use = f"{len(used):,} in use in all, {len(used) - len(new):,} of them existing."

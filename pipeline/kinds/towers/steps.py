@@ -12,8 +12,8 @@ from pipeline.kinds.towers.inputs import TowerInputs, read_inputs
 from pipeline.kinds.towers.study import TowersStudy
 from pipeline.kinds.towers.summary import TowersDetails
 from pipeline.readers.problems import counted, listed
-from pipeline.readers.summaries import InputCounts
 from pipeline.runs.kind import Outcome, RunContext, status_of
+from pipeline.runs.summary import InputCounts
 
 
 def run(study: TowersStudy, context: RunContext) -> Outcome:

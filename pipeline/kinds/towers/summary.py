@@ -2,8 +2,7 @@
 
 from pydantic import Field
 
-from pipeline.readers.summaries import InputCounts
-from pipeline.runs.summary import Phases, Summary
+from pipeline.runs.summary import InputCounts, Phases, Summary
 
 
 class TowersDetails(Phases):

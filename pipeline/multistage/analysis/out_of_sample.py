@@ -9,7 +9,6 @@ import pandas as pd
 
 from models.multistage.samples import loss_probability, sample_cvar, sample_mean
 from pipeline.multistage.analysis.settings import AnalysisSettings
-from pipeline.multistage.summary import OutOfSample
 from pipeline.traffic.own import read_paths
 from pipeline.traffic.step import Scenarios
 from scenarios.arrays import Floats
@@ -41,8 +40,8 @@ def fresh_paths(settings: AnalysisSettings, scenarios: Scenarios) -> Paths | Non
 
 def summarise_paths(
     values: Mapping[str, Floats], tree: ScenarioTree, paths: Paths, settings: AnalysisSettings
-) -> tuple[OutOfSample, pd.DataFrame]:
-    """From the values of `stochastic_plan` and the other plans on the same paths, to a summary and a row per path."""
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """From the values of `stochastic_plan` and others on the same paths, to `OutOfSample` and a row per path."""
     weights, confidence = paths.probability, settings.confidence
     summary: dict[str, Any] = {"paths": len(paths), "tail": settings.tail, "confidence": confidence}
     for name, value in values.items():
@@ -60,4 +59,4 @@ def summarise_paths(
         "leaf": tree.follow(paths.traffic)[:, -1],
         "final_traffic": paths.traffic[:, -1],
     }
-    return OutOfSample(**summary), pd.DataFrame({**about, **values})
+    return summary, pd.DataFrame({**about, **values})

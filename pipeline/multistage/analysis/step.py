@@ -15,7 +15,7 @@ from pipeline.exports.wording import money
 from pipeline.multistage.analysis.headline import headline
 from pipeline.multistage.analysis.out_of_sample import fresh_paths
 from pipeline.multistage.analysis.settings import LEAST_DEFAULT_SECONDS, AnalysisSettings
-from pipeline.multistage.summary import AnalysisSummary, OutOfSample
+from pipeline.multistage.summary import AnalysisSummary
 from pipeline.runs.kind import RunContext, StepOutput
 from pipeline.traffic.step import Scenarios
 from scenarios.arrays import Flags, Floats
@@ -36,7 +36,7 @@ class SolvedPlan:
     compare: Callable[[Deadline], Comparison]
     built: Callable[[Flags], Flags]
     """From any plan to what is new in each node."""
-    try_plans: Callable[[Mapping[str, Flags], Paths], tuple[OutOfSample, pd.DataFrame]] | None
+    try_plans: Callable[[Mapping[str, Flags], Paths], tuple[dict[str, Any], pd.DataFrame]] | None
     """None where the plan cannot be valued at other traffic than the tree's."""
 
 

@@ -7,6 +7,7 @@ from matplotlib.ticker import StrMethodFormatter
 
 from pipeline.multistage.experiment.grid import Grid, label
 from pipeline.multistage.experiment.results import MEASURES, complete, setting_keys
+from scenarios.plot import NotebookFigure
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 """Okabe and Ito's, which colour-blind readers can tell apart."""
@@ -22,7 +23,7 @@ def plot_stability(table: pd.DataFrame, grid: Grid) -> Figure:
     ticks = list(dict.fromkeys(map(label, grid[across])))
     series = list(done.groupby(others or pd.Series(0, done.index), sort=False))
 
-    figure = Figure(figsize=(11, 5), layout="constrained")
+    figure = NotebookFigure(figsize=(11, 5), layout="constrained")
     panels = figure.subplots(1, 2, sharey=True)
     for axes, (measure, title) in zip(panels, MEASURES.items(), strict=True):
         axes.set_title(title, fontsize=11)

@@ -43,13 +43,13 @@ QUANTILES = 201
 
 
 def analysis_section(plan: StoredPlan) -> Section:
-    found = plan.run.summary.get("analysis")
+    found = plan.summary.analysis
     blocks: list[Block | None] = []
     if found:
         blocks += [_planners(plan, found), _effects(plan, found)]
-        if test := found.get("out_of_sample"):
+        if test := found.out_of_sample:
             blocks += [_fresh_values(plan, test), _fresh_table(plan, test)]
-        if missing := found.get("not_available"):
+        if missing := found.not_available:
             blocks.append(
                 Note(
                     "Not analysed",
@@ -75,7 +75,7 @@ def _planners(plan: StoredPlan, found: Mapping[str, Any]) -> Chart:
         | {"mode": "markers+text", "text": [literal(number(value / size)) for value in rows["value"]]}
         | {"textposition": "top center", "cliponaxis": False},
     ]
-    measure = "Value with risk weighed in" if plan.run.summary["plan"]["risk_weight"] else "Expected value"
+    measure = "Value with risk weighed in" if plan.weighs_risk else "Expected value"
     layout = axes(axis(f"{measure} ({unit})"), named_axis(rows["name"].tolist()))
     return Chart("planners", "This plan beside other ways to plan", traces, layout)
 

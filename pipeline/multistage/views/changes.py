@@ -16,12 +16,12 @@ CAUSES = {
 
 def changes_section(plan: StoredPlan) -> Section:
     run, blocks = plan.run, []
-    if replan := run.summary.get("replan"):
+    if replan := plan.summary.replan:
         values = run.table("value-changes.csv")
         columns = [Column("Cause", "cause"), Column("Change", "change", number), Column("Value", "value", number)]
         note = (
-            f"Traffic is {number(replan['traffic'])} MB per head and month, "
-            f"where the earlier plan expected {number(replan['expected_traffic'])}."
+            f"Traffic is {number(replan.traffic)} MB per head and month, "
+            f"where the earlier plan expected {number(replan.expected_traffic)}."
         )
         title = plan.in_money("From the earlier value to the new one")
         blocks.append(

@@ -1,4 +1,4 @@
-"""A roll-out's tables, and the words for its nodes. A prepared instance has no dates, traffic or positions."""
+"""The tables of a plan on a tree, and the words for its nodes. A prepared instance has no dates or positions."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,12 +8,17 @@ import numpy as np
 import pandas as pd
 
 from pipeline.exports.wording import money, number
+from pipeline.multistage.summary import MultistageSummary
 from pipeline.report.reported_run import ReportedRun
 
 
 @dataclass(frozen=True)
 class StoredPlan:
     run: ReportedRun
+
+    @cached_property
+    def summary(self) -> MultistageSummary:
+        return self.run.summary_as(MultistageSummary)
 
     @cached_property
     def nodes(self) -> pd.DataFrame:
@@ -59,8 +64,12 @@ class StoredPlan:
         return "year" in self.nodes
 
     @property
+    def weighs_risk(self) -> bool:
+        return bool(self.run.summary["plan"]["risk_weight"])
+
+    @property
     def currency(self) -> str:
-        return self.run.summary.get("currency", "")
+        return self.summary.currency
 
     def money(self, value: Any) -> str:
         return money(value, self.currency)

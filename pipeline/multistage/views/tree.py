@@ -5,15 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
-from pipeline.exports.wording import MISSING, number
+from pipeline.exports.wording import number
 from pipeline.multistage.views.plan import StoredPlan
-from pipeline.readers.problems import listed
 from pipeline.report.blocks import Chart, Choice, Trace
 from pipeline.report.charts import BLUE, GREY, INK, WHITE, axes, axis, compact, dots, hover, line, segments
-from pipeline.report.figures import percent, reliability, whole
+from pipeline.report.figures import percent
 
 SCRIPTS = tuple(str(Path(__file__).with_name("assets") / name) for name in ("node-map.js", "tree.js"))
 MOST_PATHS = 300
@@ -80,33 +78,6 @@ def node_curve(plan: StoredPlan, id: str, title: str, values: ArrayLike, up: dic
         dots(nodes["time"], height, "", GREY, hovers, size=5) | {"customdata": nodes["node"].tolist()},
     ]
     return Curve(Chart(id, title, traces, axes(_time_axis(plan), up)), compact(height))
-
-
-def node_facts(plan: StoredPlan) -> list[dict[str, str]]:
-    """Return the same labels for every node, each with its value there."""
-    nodes, money = plan.nodes, plan.money
-    facts = {"Sites built here": nodes["built"].map(whole), "Sites standing": nodes["standing"].map(whole)}
-    facts["Residents covered"] = nodes["coverage"].map(percent) + np.where(nodes["operating"], "", ", too few to earn")
-    if plan.is_dated:
-        facts["Residents served"] = nodes["served"].map(percent)
-    for key, label in (("revenue", "Revenue"), ("capex", "Building cost"), ("opex", "Running cost")):
-        facts[label if plan.is_dated else f"{label}, discounted"] = nodes[
-            key if plan.is_dated else f"discounted_{key}"
-        ].map(money)
-    facts["Value so far"] = nodes["cumulative_value"].map(money)
-    if (backhaul := plan.backhaul) is not None:
-        facts["Microwave hops"] = backhaul["hops"].map(whole)
-        facts["Backhaul reliability"] = backhaul["reliability"].map(reliability)
-        facts["Backhaul, discounted"] = backhaul["cost"].map(money)
-        if backhaul["unconnected_sites"].any():
-            facts["Sites without backhaul"] = backhaul["unconnected_sites"].map(whole)
-    if plan.prices is not None:
-        shared = plan.run.table("yield.csv")
-        dearest = shared["dearest_site_id"].replace("", "none")
-        facts["Most congested site"] = dearest.mask(shared["status"] == "not solved", "not solved")
-    if not plan.is_dated:
-        facts["Built here"] = pd.Series([listed(sites) or MISSING for sites in plan.sites_by_node(plan.builds)])
-    return pd.DataFrame(facts).to_dict("records")
 
 
 def _time_axis(plan: StoredPlan) -> dict[str, Any]:

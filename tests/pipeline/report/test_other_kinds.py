@@ -8,7 +8,7 @@ import pytest
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.study.load import study_from_mapping
-from tests.pipeline.readers.finished import AMPLE_SECONDS, declared_summary
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, declared_summary
 from tests.pipeline.report.reading import MARKUP, Document, value
 
 SITES = [f"{letter}{MARKUP}" for letter in "ABC"]

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 import scipy.sparse as sp
 
-from models.rollout.problem import Risk, SiteSets
+from models.multistage.risk import Risk
+from models.rollout.problem import SiteSets
 from pipeline.mpi.settings import LauncherSettings
 from pipeline.runs.cache import store
 from pipeline.runs.cache.codec import decode

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from pipeline.exports.wording import span
+from pipeline.kinds.rollout.summary import RolloutSummary
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.readers.problems import counted
 from pipeline.report.blocks import Answer
@@ -15,11 +16,11 @@ def answers(plan: StoredPlan) -> list[Answer]:
 
 
 def _build(plan: StoredPlan) -> Answer:
-    figures = plan.run.summary["plan"]
-    count, fewest, most = len(figures["build_now"]), figures["fewest_sites"], figures["most_sites"]
+    figures = plan.run.summary_as(RolloutSummary).plan
+    count, fewest, most = len(figures.build_now), figures.fewest_sites, figures.most_sites
     at_end = whole(most) if fewest == most else f"{fewest:,} to {most:,}"
     note = (
-        f"The network then covers {percent(figures['coverage_now'])} of residents. "
+        f"The network then covers {percent(figures.coverage_now)} of residents. "
         f"At the horizon {at_end} of {counted(len(plan.sites), 'site')} stand."
     )
     return Answer("What do we build now?", counted(count, "site") if count else "Nothing", note)
@@ -31,47 +32,48 @@ def _cost(plan: StoredPlan) -> Answer:
     note = f"Later sites are expected to cost {plan.money(later)}, discounted."
     if plan.backhaul is not None:
         note = f"Backhaul adds {plan.money(plan.backhaul['cost'][0])} in the first stage. {note}"
-    return Answer("What does it cost now?", plan.money(plan.run.summary["plan"]["capex_now"]), note)
+    return Answer("What does it cost now?", plan.money(plan.run.summary_as(RolloutSummary).plan.capex_now), note)
 
 
 def _worth(plan: StoredPlan) -> Answer:
-    summary = plan.run.summary
+    summary = plan.summary
     note = "The expected net present value of the whole plan"
-    if backhaul := summary.get("backhaul"):
-        note += f". After backhaul it is {plan.money(backhaul['value_after_backhaul'])}"
-    return Answer("What is it worth?", plan.money(summary["expected_value"]), note + ".")
+    if backhaul := summary.backhaul:
+        note += f". After backhaul it is {plan.money(backhaul.value_after_backhaul)}"
+    return Answer("What is it worth?", plan.money(summary.expected_value), note + ".")
 
 
 def _sureness(plan: StoredPlan) -> Answer:
     """Traffic is the larger doubt, so it comes before the solver's."""
-    figures = plan.run.summary["plan"]
-    limit = (
-        "With risk weighed in, no plan scores over" if figures["risk_weight"] else "No plan's expected value exceeds"
-    )
+    figures = plan.run.summary_as(RolloutSummary).plan
+    limit = "With risk weighed in, no plan scores over" if figures.risk_weight else "No plan's expected value exceeds"
     proof = proof_answer(plan.run, limit, plan.currency)
-    if figures["worst_value"] == figures["best_value"]:
+    if figures.worst_value == figures.best_value:
         return replace(proof, note=f"{proof.note} The tree shows no spread of value.")
-    spread = span(figures["worst_value"], figures["best_value"], plan.currency)
-    gap = plan.run.summary["gap"]
+    spread = span(figures.worst_value, figures.best_value, plan.currency)
+    gap = plan.summary.gap
     standing = f"The plan is proved within {gap_percent(max(gap, 1e-4))} of the best." if gap else "No plan is better."
     if gap is None:
         standing = proof.note
-    elif figures["risk_weight"]:
+    elif figures.risk_weight:
         standing = f"{standing[:-1]}, with risk weighed in."
     return replace(proof, value=spread, note=f"Over the tree's {len(plan.leaves):,} scenarios. {standing}")
 
 
 def _loss(plan: StoredPlan) -> Answer:
     """A tree's worst leaf stands for all that is worse, so fresh paths are the better witness where there are any."""
-    summary, question = plan.run.summary, "What could we lose?"
-    figures, test = summary["plan"], summary.get("analysis", {}).get("out_of_sample")
+    summary, question = plan.summary, "What could we lose?"
+    figures, test = (
+        plan.run.summary_as(RolloutSummary).plan,
+        summary.analysis.out_of_sample if summary.analysis else None,
+    )
     if test:
-        chance, worst = test["stochastic_plan"]["loss_probability"]["value"], test["stochastic_plan"]["worst"]
-        witness = counted(test["paths"], "test path")
+        chance, worst = test.stochastic_plan.loss_probability.value, test.stochastic_plan.worst
+        witness = counted(test.paths, "test path")
     else:
-        chance, worst = figures["loss_probability"], figures["worst_value"]
+        chance, worst = figures.loss_probability, figures.worst_value
         witness = f"the tree's {counted(len(plan.leaves), 'scenario')}"
-    basis = ", before backhaul" if "backhaul" in summary else ""
+    basis = ", before backhaul" if summary.backhaul else ""
     if worst < 0:
         value, note = (
             plan.money(-worst),

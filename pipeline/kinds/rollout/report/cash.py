@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pipeline.kinds.rollout.summary import RolloutSummary
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.multistage.views.tree import Curve, node_curve
 from pipeline.readers.problems import listed
@@ -31,7 +32,7 @@ def cash_curves(plan: StoredPlan) -> list[Curve]:
 
 def distribution(plan: StoredPlan) -> tuple[Chart, dict[int, int]]:
     """Return the chart, and the bar that each leaf counts in."""
-    leaves, expected = plan.leaves, plan.run.summary["expected_value"]
+    leaves, expected = plan.leaves, plan.summary.expected_value
     size, unit = money_axis(leaves["cumulative_value"], plan.currency)
     values = leaves["cumulative_value"] / size
     edges = round_edges([*values, 0.0], 25)
@@ -41,8 +42,8 @@ def distribution(plan: StoredPlan) -> tuple[Chart, dict[int, int]]:
         shapes=[upright(expected / size, f"Expected: {plan.money(expected)}")],
         barmode="overlay",
     )
-    figures = plan.run.summary["plan"]
-    note = f"The worst {percent(figures['tail'])} average {plan.money(figures['tail_value'])}{_without_backhaul(plan)}."
+    figures = plan.run.summary_as(RolloutSummary).plan
+    note = f"The worst {percent(figures.tail)} average {plan.money(figures.tail_value)}{_without_backhaul(plan)}."
     bars = histogram(values, edges, "All scenarios", SKY, leaves["probability"])
     chart = Chart("distribution", "The distribution of value", [bars], layout, note)
     return chart, dict(zip(leaves["node"], bin_of(values, edges).tolist(), strict=True))
@@ -71,17 +72,17 @@ def scenario_table(plan: StoredPlan) -> Table:
 
 
 def backhaul_facts(plan: StoredPlan) -> Facts | None:
-    if not (backhaul := plan.run.summary.get("backhaul")):
+    if not (backhaul := plan.summary.backhaul):
         return None
     items = {
-        "Expected cost": plan.money(backhaul["expected_cost"]),
-        "Proved lower bound": plan.money(backhaul["bound"]),
-        "Gap": gap_percent(backhaul["gap"]),
-        "Value after backhaul": plan.money(backhaul["value_after_backhaul"]),
-        "Fibre hubs now": whole(backhaul["hubs"]),
-        "Reliability asked for": reliability(backhaul["reliability_target"]),
-        "Lowest in any node": reliability(backhaul["least_reliability"]),
-        "Sites ever unconnected": listed(backhaul["unconnected_sites"]) or "none",
+        "Expected cost": plan.money(backhaul.expected_cost),
+        "Proved lower bound": plan.money(backhaul.bound),
+        "Gap": gap_percent(backhaul.gap),
+        "Value after backhaul": plan.money(backhaul.value_after_backhaul),
+        "Fibre hubs now": whole(backhaul.hubs),
+        "Reliability asked for": reliability(backhaul.reliability_target),
+        "Lowest in any node": reliability(backhaul.least_reliability),
+        "Sites ever unconnected": listed(backhaul.unconnected_sites) or "none",
     }
     return Facts("backhaul", "Backhaul", items, "Backhaul is planned for the sites chosen. Its money is discounted.")
 

@@ -6,6 +6,7 @@ import pandas as pd
 
 from pipeline.kinds.rollout.report import cash, rules
 from pipeline.kinds.rollout.report.answers import answers
+from pipeline.kinds.rollout.summary import RolloutSummary
 from pipeline.multistage.views import tree
 from pipeline.multistage.views.analysis import analysis_section
 from pipeline.multistage.views.changes import changes_section
@@ -18,10 +19,10 @@ from pipeline.report.reported_run import ReportedRun
 
 
 def page(run: ReportedRun) -> Page:
-    plan = StoredPlan(run)
+    plan, summary = StoredPlan(run), run.summary_as(RolloutSummary)
     scenario_tree, growth, flows = tree.tree_curve(plan), rules.growth_curves(plan), cash.cash_curves(plan)
     distribution, bar_of_leaf = cash.distribution(plan)
-    nodes, facts = _nodes(plan), tree.node_facts(plan)
+    nodes, facts = _nodes(plan), rules.node_facts(plan)
     data = {
         "nodes": [node | {"facts": list(own.values())} for node, own in zip(nodes, facts, strict=True)],
         "curves": {curve.chart.id: curve.values for curve in (scenario_tree, *growth, *flows)},
@@ -56,15 +57,15 @@ def page(run: ReportedRun) -> Page:
         "Roll-out plan",
         answers(plan),
         sections,
-        names=("Build now:", run.summary["plan"]["build_now"]),
-        objective="Value with risk weighed in" if run.summary["plan"]["risk_weight"] else "Expected value",
+        names=("Build now:", summary.plan.build_now),
+        objective="Value with risk weighed in" if plan.weighs_risk else "Expected value",
         objective_unit=plan.currency,
-        derived=_derived(run),
+        derived=_derived(run, summary),
         choice=tree.node_choice(plan),
         scripts=tree.SCRIPTS,
         data=data,
         first_tables=("economics", "market", "traffic", "limits", "coverage", "risk", "upgrades"),
-        about_solve=_presolve(run),
+        about_solve=_presolve(summary),
     )
 
 
@@ -82,25 +83,25 @@ def _nodes(plan: StoredPlan) -> list[dict[str, Any]]:
     ]
 
 
-def _derived(run: ReportedRun) -> dict[str, tuple[Any, str]]:
+def _derived(run: ReportedRun, summary: RolloutSummary) -> dict[str, tuple[Any, str]]:
     """Unset radio keys take the technology's profile, and unset traffic keys the fit to the history."""
-    scenarios, profile = run.summary.get("scenarios", {}), run.summary.get("radio", {}).get("profile", {})
-    derived = {f"radio.{key}": (value, "default") for key, value in profile.items()}
-    if process := scenarios.get("process"):
-        origin = "history" if scenarios["fit"] else "default"
+    scenarios, profile = summary.scenarios, summary.radio.profile if summary.radio else {}
+    derived: dict[str, tuple[Any, str]] = {f"radio.{key}": (value, "default") for key, value in profile.items()}
+    if scenarios and (process := scenarios.process):
+        origin = "history" if scenarios.fit else "default"
         derived |= {f"traffic.{key}": (float(f"{process[key]:.4g}"), origin) for key in ("drift", "volatility")}
         if origin == "default" or run.setting("traffic.history.mb_per_unit"):
             derived["traffic.initial_mb"] = (process["initial"], origin)
-        derived["traffic.stages"] = (scenarios["stages"], "default")
+        derived["traffic.stages"] = (scenarios.stages, "default")
     return derived
 
 
-def _presolve(run: ReportedRun) -> Table | None:
-    if not run.summary.get("presolve"):
+def _presolve(summary: RolloutSummary) -> Table | None:
+    if not summary.presolve:
         return None
     columns = [
         Column("After", "step"),
         Column("Constraints", "constraints", whole),
         Column("Variables", "variables", whole),
     ]
-    return Table("presolve", "Size of the model in presolve", pd.DataFrame(run.summary["presolve"]), columns)
+    return Table("presolve", "Size of the model in presolve", pd.DataFrame(map(dict, summary.presolve)), columns)

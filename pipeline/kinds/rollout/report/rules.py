@@ -1,14 +1,15 @@
-"""The plan as rules, and each site's chance of being built."""
+"""The plan node by node: its rules, its facts, and each site's chance of being built."""
 
+import numpy as np
 import pandas as pd
 
-from pipeline.exports.wording import money, number
+from pipeline.exports.wording import MISSING, money, number
 from pipeline.multistage.views.plan import StoredPlan
 from pipeline.multistage.views.tree import Curve, node_curve
-from pipeline.readers.problems import counted
+from pipeline.readers.problems import counted, listed
 from pipeline.report.blocks import Column, Table
 from pipeline.report.charts import axis, share_axis
-from pipeline.report.figures import percent, whole
+from pipeline.report.figures import percent, reliability, whole
 
 
 def rules_table(plan: StoredPlan) -> Table:
@@ -81,7 +82,7 @@ def chances_table(plan: StoredPlan) -> Table:
 
 
 def capacity_table(plan: StoredPlan) -> Table | None:
-    best = plan.run.summary.get("yield", {}).get("best_towers")
+    best = plan.summary.node_yield.best_towers if plan.summary.node_yield else []
     if not best:
         return None
     columns = [
@@ -92,8 +93,35 @@ def capacity_table(plan: StoredPlan) -> Table | None:
     return Table(
         "capacity",
         "Where more uplink capacity pays most",
-        pd.DataFrame(best),
+        pd.DataFrame(map(dict, best)),
         columns,
         note,
         shown=8 if plan.backhaul is None else 4,
     )
+
+
+def node_facts(plan: StoredPlan) -> list[dict[str, str]]:
+    """Return the same labels for every node, each with its value there."""
+    nodes, money = plan.nodes, plan.money
+    facts = {"Sites built here": nodes["built"].map(whole), "Sites standing": nodes["standing"].map(whole)}
+    facts["Residents covered"] = nodes["coverage"].map(percent) + np.where(nodes["operating"], "", ", too few to earn")
+    if plan.is_dated:
+        facts["Residents served"] = nodes["served"].map(percent)
+    for key, label in (("revenue", "Revenue"), ("capex", "Building cost"), ("opex", "Running cost")):
+        facts[label if plan.is_dated else f"{label}, discounted"] = nodes[
+            key if plan.is_dated else f"discounted_{key}"
+        ].map(money)
+    facts["Value so far"] = nodes["cumulative_value"].map(money)
+    if (backhaul := plan.backhaul) is not None:
+        facts["Microwave hops"] = backhaul["hops"].map(whole)
+        facts["Backhaul reliability"] = backhaul["reliability"].map(reliability)
+        facts["Backhaul, discounted"] = backhaul["cost"].map(money)
+        if backhaul["unconnected_sites"].any():
+            facts["Sites without backhaul"] = backhaul["unconnected_sites"].map(whole)
+    if plan.prices is not None:
+        shared = plan.run.table("yield.csv")
+        dearest = shared["dearest_site_id"].replace("", "none")
+        facts["Most congested site"] = dearest.mask(shared["status"] == "not solved", "not solved")
+    if not plan.is_dated:
+        facts["Built here"] = pd.Series([listed(sites) or MISSING for sites in plan.sites_by_node(plan.builds)])
+    return pd.DataFrame(facts).to_dict("records")

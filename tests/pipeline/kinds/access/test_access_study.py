@@ -23,7 +23,7 @@ from pipeline.runs.execute import RunOptions, execute
 from pipeline.study.load import load_study, study_from_mapping
 from scenarios.errors import InputError
 from tests.models.access.tiny import brute_force
-from tests.pipeline.readers.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/access"

@@ -5,7 +5,7 @@ from scipy import stats
 
 from flows.cli import invoke
 from pipeline.exports.tables import read_csv, write_csv
-from tests.pipeline.readers.finished import AMPLE_TIME, declared_summary
+from tests.pipeline.kinds.finished import AMPLE_TIME, declared_summary
 
 EXAMPLE = Path(__file__).parents[4] / "examples" / "allocation" / "study.toml"
 

@@ -22,8 +22,8 @@ from pipeline.runs.record import open_run
 from pipeline.study.load import load_study, study_from_mapping
 from scenarios.errors import InputError
 from tests.models.backhaul.tiny import triangle
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 from tests.pipeline.multistage.backhaul.made_up import problem_of, random_rollout
-from tests.pipeline.readers.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/backhaul"

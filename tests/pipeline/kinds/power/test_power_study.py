@@ -18,7 +18,7 @@ from pipeline.runs.verify import verify_run
 from pipeline.study.load import load_study
 from scenarios.errors import InputError
 from tests.models.power.tiny import brute_force
-from tests.pipeline.readers.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples/power"

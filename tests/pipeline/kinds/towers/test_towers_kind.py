@@ -12,7 +12,7 @@ from pipeline.exports.tables import read_csv, write_csv
 from pipeline.kinds.towers.inputs import read_inputs
 from pipeline.readers.uplink import write_study
 from pipeline.study.load import load_study
-from tests.pipeline.readers.finished import AMPLE_TIME, declared_summary
+from tests.pipeline.kinds.finished import AMPLE_TIME, declared_summary
 
 ROOT = Path(__file__).parents[4]
 EXAMPLES = ROOT / "examples" / "towers"

@@ -14,7 +14,7 @@ from pipeline.runs.report import write_report
 from pipeline.runs.verify import verify_run
 from pipeline.study.load import load_study
 from scenarios.errors import InputError
-from tests.pipeline.readers.finished import AMPLE_SECONDS, declared_summary
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, declared_summary
 
 ROOT = Path(__file__).parents[3]
 KINDS = ("access", "allocation", "backhaul", "power", "towers")
