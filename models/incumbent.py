@@ -4,12 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from models.solving import ROUNDING, SOLVER_ERROR, Progress, Tolerance, relative_gap
+from models.solving import ROUNDING, SOLVER_ERROR, Progress, Tolerance, WithGap
 
 Plan = TypeVar("Plan")
 
 
-class Incumbent(Generic[Plan]):
+class Incumbent(WithGap, Generic[Plan]):
     """The best plan and proved bound so far, and the phases that found them. Callers check and value the plans.
 
     An objective or bound of None is not known yet, and is held as an infinity. `on_change` follows each improvement.
@@ -49,10 +49,6 @@ class Incumbent(Generic[Plan]):
     @bound.setter
     def bound(self, bound: float | None) -> None:
         self._proved = self._sign * math.inf if bound is None else bound
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
 
     @property
     def closed(self) -> bool:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 GAP_TOLERANCE = 1e-6
 """Solvers close a gap no further than this, so a gap of 0 can be asked for and met."""
@@ -72,6 +73,14 @@ def relative_gap(objective: float | None, bound: float | None) -> float | None:
     if bound == objective:
         return 0.0
     return abs(bound - objective) / abs(objective) if objective else None
+
+
+class WithGap:
+    """For classes that have an `objective` and a `bound`."""
+
+    @property
+    def gap(self: Any) -> float | None:
+        return relative_gap(self.objective, self.bound)
 
 
 def is_within(proved: float | None, asked: float) -> bool:

@@ -35,10 +35,9 @@ def solve_assignment(problem: AccessProblem, rule: LevelRule, options: SolveOpti
     linear = [(relaxation, LINEAR_TURNS, 3 * pace, None) for pace in PACES]
     exact = [(relaxation.with_states(STATES), EXACT_TURNS, pace / 3, try_packings) for pace in PACES]
     for stage, turns, pace, watch in (*linear, *exact):
-        enough = problem.bound_needed(sites.value, options.gap)
-        if bound > enough or deadline.passed:
+        if bound > sites.enough or deadline.passed:
             break
-        relaxed, _, reached = stage.ascend(prices, cost, enough, turns, deadline, pace, watch)
+        relaxed, _, reached = stage.ascend(prices, cost, sites.enough, turns, deadline, pace, watch)
         prices, bound = relaxed.prices, max(bound, reached)
         options.progress(Progress("subgradients", sites.value, min(bound, sites.value)))
     penalties = replace(problem, cost=np.zeros(problem.sites)).round_bound(bound - cost)

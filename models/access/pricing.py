@@ -50,10 +50,6 @@ class _Tree:
         self.loads = SiteLoads.of(problem, np.arange(problem.sites), problem.clear_levels)
         self.closed, self.nodes = np.inf, 0
 
-    @property
-    def enough(self) -> float:
-        return self.problem.bound_needed(self.sites.value, self.options.gap)
-
     def solve(self, start: Plan | None, local_search: bool) -> Solved:
         problem, order, everywhere = self.problem, itertools.count(), np.arange(self.problem.sites)
         if start is not None:
@@ -64,7 +60,7 @@ class _Tree:
         prices = np.append(starting_prices(problem), np.zeros(len(self.master.cliques)))
         links = np.isfinite(self.loads.usual)
         root = Node(problem.required, np.ones(problem.sites, bool), links, np.zeros(problem.points, bool), prices)
-        warm, _, bound = self.relaxation(root).ascend(prices, 0.0, self.enough, 150, self.deadline, pace=2.0)
+        warm, _, bound = self.relaxation(root).ascend(prices, 0.0, self.sites.enough, 150, self.deadline, pace=2.0)
         queue, root_bound = [(0.0, 0, replace(root, prices=warm.prices, bound=max(0.0, bound)))], None
 
         def proved() -> float:
@@ -87,7 +83,7 @@ class _Tree:
 
     def explore(self, node: Node) -> Iterator[Node]:
         values = None
-        if node.bound <= self.enough:
+        if node.bound <= self.sites.enough:
             self.nodes += 1
             node, values = self.generate_columns(node)
         if values is not None:
@@ -98,7 +94,7 @@ class _Tree:
                 share = self.deadline.share(0.05)
                 options = replace(self.options, solver="highs", deadline=share, progress=ignore_progress, node_limit=20)
                 self.sites.offer(self.master.combine(built > 0.5, options))
-            if node.bound <= self.enough and (children := list(self.branch(node, built, unserved, serves))):
+            if node.bound <= self.sites.enough and (children := list(self.branch(node, built, unserved, serves))):
                 yield from children
                 return
         self.closed = min(self.closed, node.bound)
@@ -113,7 +109,7 @@ class _Tree:
         while True:
             node = replace(node, prices=best.prices, bound=max(node.bound, best.bound))
             solution = self.master.lp.solve(self.deadline)
-            if node.bound > self.enough or solution.duals is None or solution.objective is None:
+            if node.bound > self.sites.enough or solution.duals is None or solution.objective is None:
                 return node, None
             if problem.round_bound(node.bound) >= problem.round_bound(solution.objective) - 1e-7 * self.sites.value:
                 return node, solution.values

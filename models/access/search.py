@@ -62,10 +62,6 @@ class _Tree:
         """The least bound among the parts of the tree that were given up."""
         self.nodes = 0
 
-    @property
-    def enough(self) -> float:
-        return self.problem.bound_needed(self.sites.value, self.options.gap)
-
     def solve(self) -> Solved:
         problem, order = self.problem, itertools.count()
         self.sites.start(self.deadline.share(0.3))
@@ -98,7 +94,7 @@ class _Tree:
         node = self.propagate(given)
         if node is None:
             return
-        if node.bound > self.enough:
+        if node.bound > self.sites.enough:
             return self.close(node.bound)
         self.nodes += 1
         if node.stubborn:
@@ -111,19 +107,19 @@ class _Tree:
             yield from self.explore_leaf(node, relaxation)
             return
         turns, pace = (ROOT_TURNS, 2.0) if node.fewest < node.most or node.depth == 0 else (NODE_TURNS, 1.0)
-        aim = min(self.enough, node.bound + AIM * self.sites.value)
-        relaxed, use, bound = relaxation.ascend(node.prices, aim, self.enough, turns, self.deadline, pace)
+        aim = min(self.sites.enough, node.bound + AIM * self.sites.value)
+        relaxed, use, bound = relaxation.ascend(node.prices, aim, self.sites.enough, turns, self.deadline, pace)
         bound = max(node.bound, bound, np.sort(np.where(fixed, 0, cost))[: node.fewest].sum() + cost[fixed].sum())
         node = replace(node, prices=relaxed.prices, bound=bound, depth=node.depth + 1)
-        if node.bound <= self.enough:
+        if node.bound <= self.sites.enough:
             preference = np.zeros(self.problem.sites)
             preference[sites] = use + fixed
             self.sites.consider(self.sites.allowed(preference, round(use.sum())))
-        if node.bound > self.enough:
+        if node.bound > self.sites.enough:
             return self.close(node.bound)
 
         flipped = relaxation.bounds_if_flipped(relaxed)
-        forced = ~fixed & (flipped > self.enough)
+        forced = ~fixed & (flipped > self.sites.enough)
         self.close(flipped[forced].min(initial=np.inf))
         built, possible = node.built.copy(), node.possible.copy()
         built[sites[forced & relaxed.chosen]], possible[sites[forced & ~relaxed.chosen]] = True, False
@@ -157,12 +153,13 @@ class _Tree:
         if estimate.penalties > 0:
             node = replace(node, prices=np.append(estimate.point_price, np.zeros(len(self.cliques))))
         for attempt in (relaxation, relaxation.with_states(LEAF_STATES)):
-            relaxed, _, bound = attempt.ascend(node.prices, self.enough, self.enough, LEAF_TURNS, self.deadline)
+            enough = self.sites.enough
+            relaxed, _, bound = attempt.ascend(node.prices, enough, enough, LEAF_TURNS, self.deadline)
             bound = cost + self.penalties_alone.round_bound(bound - cost)
             node = replace(node, prices=relaxed.prices, bound=max(node.bound, bound))
-            if node.bound <= self.enough:
+            if node.bound <= self.sites.enough:
                 self.sites.assign(node.built, patience=60)
-            if node.bound > self.enough:
+            if node.bound > self.sites.enough:
                 return self.close(node.bound)
         yield replace(node, stubborn=True)
 
@@ -175,7 +172,7 @@ class _Tree:
         options = replace(self.options, deadline=self.deadline.share(share), progress=ignore_progress)
         loads = SiteLoads.of(problem, sites, levels[sites])
         start = self.sites.assign(node.built, patience=60)
-        solved = solve_compact(fixed, options, start, levels, cuts=False, cutoff=self.enough)
+        solved = solve_compact(fixed, options, start, levels, cuts=False, cutoff=self.sites.enough)
         # The MIP solver's tolerances are wider than the evaluator's.
         server = solved.plan.server
         if all(loads.fits(row, np.flatnonzero(server == site)) for row, site in enumerate(sites)):

@@ -29,7 +29,8 @@ class SiteSearch:
         self.problem, self.rule, self.progress, self.deadline = problem, rule, options.progress, options.deadline
         self.random = np.random.default_rng(options.seed)
         nobody = Plan(problem.required.copy(), np.full(problem.points, UNSERVED))
-        self.incumbent = Incumbent(nobody, plan_cost(problem, nobody), maximize=False, rounding=EXACT)
+        cost = plan_cost(problem, nobody)
+        self.incumbent = Incumbent(nobody, cost, maximize=False, target_gap=options.gap, rounding=EXACT)
         self.granule = common_unit(problem.penalty)
         self._partners = closest_sites(problem, SWAP_PARTNERS)
         self._estimates: dict[bytes, tuple[float, bool]] = {}
@@ -42,6 +43,11 @@ class SiteSearch:
     @property
     def value(self) -> float:
         return self.incumbent.objective
+
+    @property
+    def enough(self) -> float:
+        """A bound above this closes the gap."""
+        return self.problem.bound_needed(self.value, self.incumbent.target_gap)
 
     def offer(self, plan: Plan) -> None:
         """Keep a plan that is feasible under the rule, if it is the best so far."""

@@ -97,7 +97,7 @@ def _plan_day(
     if not exact:
         sites.start(deadline.share(0.3))
         sites.improve(solved.plan.built, deadline.share(0.4))
-    if treatment in ("mitigation", "node") and not exact and bound <= problem.bound_needed(sites.value, options.gap):
+    if treatment in ("mitigation", "node") and not exact and bound <= sites.enough:
         # These formulations are slow to give a bound, or give none. The model without interference always does.
         clear = solve_by_search(problem, planning_rule(problem), replace(options, progress=ignore_progress))
         bound = max(bound, clear.bound)

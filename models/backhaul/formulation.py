@@ -194,11 +194,10 @@ class DesignModel:
         values[self.rung_columns] = self.mode <= rung[self.arc]
         values[self.flow_columns], values[self.carried_column] = design.flow_mbps, design.carried
         if (states := self.joint.states) is not None and len(self.outage_columns):
-            relied_on = np.where(rung == OFF, 1.0, self.problem.availability[np.arange(len(rung)), rung])
             if self.joint.formulation == "big-m":
                 values[self.outage_columns] = (states.severity > availability).any(axis=1)
             else:
-                values[self.outage_columns] = states.outage(relied_on) * self.risk_scale
+                values[self.outage_columns] = states.outage(self.problem.availability_at(rung)) * self.risk_scale
         return values
 
     def objective_of(self, value: float) -> float:

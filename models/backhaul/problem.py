@@ -66,6 +66,10 @@ class BackhaulProblem:
         """(A,)"""
         return (self.usable * self.catalogue.capacity_mbps).max(axis=1)
 
+    def availability_at(self, mode: Ints) -> Floats:
+        """Return the arcs' availabilities at these modes, where `OFF` never fails."""
+        return np.where(mode == OFF, 1.0, self.availability[np.arange(len(mode)), mode])
+
     def capacity_at(self, mode: Ints) -> Floats:
         """Return the arcs' capacities at these modes, where `OFF` has none."""
         return np.where(mode == OFF, 0.0, self.catalogue.capacity_mbps[mode])

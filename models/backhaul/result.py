@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 from models.backhaul.evaluate import Evaluation
 from models.backhaul.problem import Design
-from models.solving import is_within, relative_gap
+from models.solving import WithGap, is_within
 
 
 @dataclass(frozen=True)
-class Result:
+class Result(WithGap):
     """The best design, which has passed `evaluate`, and a proved bound on the goal's objective."""
 
     design: Design | None = None
@@ -21,10 +21,6 @@ class Result:
     @property
     def objective(self) -> float | None:
         return self.evaluation.objective if self.evaluation else None
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
 
     def within(self, gap: float) -> bool:
         return is_within(self.gap, gap)

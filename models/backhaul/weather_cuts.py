@@ -8,7 +8,6 @@ import numpy as np
 
 from models.backhaul.fading import FadeStates
 from models.backhaul.formulation import DesignModel
-from models.backhaul.problem import OFF
 from models.mip import Point, Row
 from scenarios.arrays import Floats, Ints
 
@@ -25,7 +24,7 @@ class WeatherCuts:
     def at_integer_point(self, point: Point) -> list[Row]:
         mode = self.model.modes(point.values)
         rows = self.at_any_point(point)
-        if self.model.goal.reliability and self._too_risky(self._relied_on(mode)):
+        if self.model.goal.reliability and self._too_risky(self.model.problem.availability_at(mode)):
             rows.append(self.no_good(mode))
         return rows
 
@@ -45,7 +44,7 @@ class WeatherCuts:
         The row keeps only enough arcs to miss it, and on each also forbids the modes that fail more often. It
         therefore implies the plain no-good cut, which forbids the one design.
         """
-        problem, relied_on = self.model.problem, self._relied_on(mode)
+        problem, relied_on = self.model.problem, self.model.problem.availability_at(mode)
         for arc in np.argsort(-relied_on):
             held, relied_on[arc] = relied_on[arc], 1.0
             if not self._too_risky(relied_on):
@@ -53,9 +52,6 @@ class WeatherCuts:
         culprit = relied_on < 1
         forbidden = culprit[:, None] & problem.usable & (problem.availability <= relied_on[:, None])
         return self.model.row(forbidden.astype(float), upper=culprit.sum() - 1)
-
-    def _relied_on(self, mode: Ints) -> Floats:
-        return np.where(mode == OFF, 1.0, self.model.problem.availability[np.arange(len(mode)), mode])
 
     def _too_risky(self, relied_on: Floats) -> bool:
         return self.states.outage(relied_on) > (1 - self.model.goal.reliability) * (1 + 1e-6)

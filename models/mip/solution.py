@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from models.mip.compiled import CompiledModel
 from models.mip.program import Row
-from models.solving import Deadline, ProgressSink, ignore_progress, relative_gap
+from models.solving import Deadline, ProgressSink, WithGap, ignore_progress
 from scenarios.arrays import Floats
 
 Status = Literal["optimal", "feasible", "infeasible", "unbounded", "unknown"]
@@ -55,7 +55,7 @@ class SolveOptions:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(WithGap):
     """Objective, bound and duals are in the model's own sense. The bound is proved to the solver's tolerances."""
 
     status: Status
@@ -73,10 +73,6 @@ class Solution:
     @property
     def found(self) -> bool:
         return self.values is not None
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
 
     def __getitem__(self, key: Any) -> Any:
         if self.values is None:

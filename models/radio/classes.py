@@ -1,12 +1,10 @@
 """Merging of pixels that the same sites reach, which changes no plan's value."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from numpy.typing import NDArray
 
 from models.rollout.problem import SiteSets
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Floats
 
 
 def merge_pixels(servers: SiteSets, weight: Floats) -> tuple[SiteSets, Floats]:
@@ -32,9 +30,3 @@ def merge_pixels(servers: SiteSets, weight: Floats) -> tuple[SiteSets, Floats]:
 
 def _site_keys(generator: np.random.Generator, count: int) -> NDArray[np.uint64]:
     return generator.integers(2**64, size=count, dtype=np.uint64)
-
-
-def stack_sets(parts: Sequence[SiteSets]) -> SiteSets:
-    """Return all these sets, one after another."""
-    sizes: Ints = np.concatenate([part.sizes for part in parts])
-    return SiteSets(np.concatenate([[0], np.cumsum(sizes)]), np.concatenate([part.sites for part in parts]))

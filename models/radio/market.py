@@ -7,9 +7,9 @@ import numpy as np
 
 from models.multistage.risk import Risk
 from models.radio.areas import ServiceAreas
-from models.radio.classes import merge_pixels, stack_sets
+from models.radio.classes import merge_pixels
 from models.radio.terms import StageTerms
-from models.rollout.problem import RolloutProblem, SiteSets
+from models.rollout.problem import RolloutProblem, SiteSets, stack_sets
 from scenarios.arrays import Flags, Floats, Ints
 from scenarios.errors import InputError
 from scenarios.tree import ScenarioTree

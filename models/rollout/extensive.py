@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 
 from models.rollout.incumbent import RolloutIncumbent
-from models.rollout.presolve import Layout, model_size, presolve, unreduced
+from models.rollout.presolve import Layout, layout_for, model_size, presolve
 from models.rollout.problem import RolloutProblem
 from models.rollout.reach import find_reach
 from models.rollout.result import RolloutResult
-from models.rollout.solver import reduced_layout, solve_layout
+from models.rollout.solver import solve_layout
 from models.solving import Deadline, Progress, ProgressSink, ignore_progress
-from scenarios.arrays import Flags
 
 PHASE = "extensive form"
 
@@ -40,7 +39,7 @@ def finish_by_solver(
             incumbent.offer_bound(progress.bound, PHASE)
 
     standing, bound = solve_layout(
-        layout or reduced_layout(problem),
+        layout or layout_for(problem),
         deadline,
         gap,
         start=incumbent.plan,
@@ -52,10 +51,6 @@ def finish_by_solver(
         incumbent.offer_plan(standing, PHASE)
     if np.isfinite(bound):
         incumbent.offer_bound(bound, PHASE)
-
-
-def layout_for(problem: RolloutProblem, unreachable: Flags, reduce: bool) -> Layout:
-    return reduced_layout(problem, unreachable) if reduce else unreduced(problem)
 
 
 def solve_extensive_form(

@@ -111,3 +111,9 @@ def presolve(problem: RolloutProblem, unreachable: Flags) -> dict[str, Layout]:
         "unreachable coverage removed": pruned,
         "assured coverage fixed": fixed,
     }
+
+
+def layout_for(problem: RolloutProblem, unreachable: Flags | None = None, reduce: bool = True) -> Layout:
+    """Return the layout after all steps of presolve or, without `reduce`, before any."""
+    unreachable = np.zeros(problem.node_count, bool) if unreachable is None else unreachable
+    return [*presolve(problem, unreachable).values()][-1] if reduce else unreduced(problem)

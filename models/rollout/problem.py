@@ -1,5 +1,6 @@
 """The roll-out problem on arrays: N tree nodes, S sites, M revenue classes and C coverage classes."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -132,3 +133,9 @@ class RolloutProblem(TreeShape):
             existing=self.existing if existing is None else existing,
             capex_budget=None if self.capex_budget is None else self.capex_budget[nodes],
         )
+
+
+def stack_sets(parts: Sequence[SiteSets]) -> SiteSets:
+    """Return all these sets, one after another."""
+    sizes: Ints = np.concatenate([part.sizes for part in parts])
+    return SiteSets(np.concatenate([[0], np.cumsum(sizes)]), np.concatenate([part.sites for part in parts]))

@@ -6,14 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from models.rollout.presolve import Layout, presolve
+from models.rollout.presolve import Layout, layout_for
 from models.rollout.problem import RolloutProblem
 from models.solving import Deadline
 from scenarios.arrays import Flags
-
-
-def reduced_layout(problem: RolloutProblem, unreachable: Flags | None = None) -> Layout:
-    return [*presolve(problem, np.zeros(problem.node_count, bool) if unreachable is None else unreachable).values()][-1]
 
 
 def solve_layout(
@@ -54,4 +50,4 @@ def solve_model(
     problem: RolloutProblem, deadline: Deadline, gap: float, count_costs: bool
 ) -> tuple[Flags | None, float]:
     """Return the solver's plan, if it has one, and its bound: minus infinity for an infeasible model."""
-    return solve_layout(reduced_layout(problem), deadline, gap, count_costs=count_costs)
+    return solve_layout(layout_for(problem), deadline, gap, count_costs=count_costs)

@@ -13,7 +13,7 @@ from models.cdma.allocation.problem import Allocation, AllocationProblem
 from models.cdma.allocation.supergradient import RuleA, RuleB, RuleC, solve_by_supergradient
 from models.cdma.evaluate import Evaluation, evaluate
 from models.cdma.uplink import Uplink
-from models.solving import Deadline, ProgressSink, ignore_progress, relative_gap
+from models.solving import Deadline, ProgressSink, WithGap, ignore_progress
 from scenarios.arrays import Floats
 from scenarios.errors import SolveError
 
@@ -28,7 +28,7 @@ NEGLIGIBLE_SHARE = 1e-9
 
 
 @dataclass(frozen=True)
-class AllocationResult:
+class AllocationResult(WithGap):
     """A feasible allocation with its exact evaluation, and prices with the bound that they prove."""
 
     channels: Floats
@@ -44,10 +44,6 @@ class AllocationResult:
     @property
     def objective(self) -> float:
         return self.evaluation.revenue
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
 
 
 def allocate(

@@ -11,7 +11,7 @@ from models.cdma.towers.master import Master, TooLarge
 from models.cdma.towers.problem import TowerProblem
 from models.cdma.towers.valuation import TowerIncumbent, Valuation
 from models.mip import SolveOptions
-from models.solving import relative_gap
+from models.solving import WithGap
 from scenarios.arrays import Flags, Floats
 from scenarios.errors import InputError, SolveError
 
@@ -21,7 +21,7 @@ TAIL_SHARES = (0.5, 0.15, 0.0)
 
 
 @dataclass(frozen=True)
-class TowerResult:
+class TowerResult(WithGap):
     """A feasible plan with its exact value and a proved bound, and the phases that found them."""
 
     built: Flags
@@ -39,10 +39,6 @@ class TowerResult:
     @property
     def objective(self) -> float:
         return self.evaluation.profit
-
-    @property
-    def gap(self) -> float | None:
-        return relative_gap(self.objective, self.bound)
 
 
 def locate_towers(problem: TowerProblem, method: str = "auto", options: SolveOptions | None = None) -> TowerResult:

@@ -12,7 +12,7 @@ from models.multistage.estimates import Estimate, Policy, is_closed
 from models.multistage.risk import Risk
 from models.rollout.analysis.market import Solver
 from models.rollout.evaluate import evaluate
-from models.rollout.problem import RolloutProblem, SiteSets
+from models.rollout.problem import RolloutProblem, stack_sets
 from models.rollout.result import RolloutResult
 from models.solving import Deadline
 from scenarios.arrays import Flags
@@ -93,11 +93,9 @@ def _blend(first: RolloutProblem, second: RolloutProblem, weight: float) -> Roll
     """Return the problem with the mixed revenue of two that have the same costs and rules."""
     if not weight:
         return first
-    one, two = first.revenue_sets, second.revenue_sets
-    pointer = np.concatenate([one.pointer, two.pointer[1:].astype(np.int64) + one.pointer[-1]])
     return replace(
         first,
         revenue=np.concatenate([(1 - weight) * first.revenue, weight * second.revenue]),
         revenue_node=np.concatenate([first.revenue_node, second.revenue_node]),
-        revenue_sets=SiteSets(pointer, np.concatenate([one.sites, two.sites])),
+        revenue_sets=stack_sets([first.revenue_sets, second.revenue_sets]),
     )
