@@ -146,13 +146,17 @@ def test_extended_covers_cut_off_no_set_that_fits():
 
 
 def test_cover_cuts_raise_the_linear_bound():
-    raised = 0
-    for seed in range(4):
-        formulation = formulate(tiny_problem(seed, sites=4, points=10, gamma=2))
+    def bounds(problem):
+        formulation = formulate(problem)
         plain, cut = (mip.solve(formulation.program.relaxed(), cuts=cuts) for cuts in (None, formulation.cuts))
-        assert cut.objective <= mip.solve(formulation.program).objective + 1e-6
-        raised += cut.objective > plain.objective + 1e-3
-    assert raised
+        return plain.objective, cut.objective, mip.solve(formulation.program, mip.SolveOptions(gap=0)).objective
+
+    # Each point takes 40 % of the only site in reach. The one linear optimum serves two and a half of them.
+    crowded = replace(two_sites([[100] * 3, [200] * 3], [19_200] * 3), penalty=np.array([10.0, 11, 12]))
+    assert bounds(crowded) == pytest.approx((9, 14, 14))
+    for seed in range(4):
+        plain, cut, whole = bounds(tiny_problem(seed, sites=4, points=10, gamma=2))
+        assert plain - 1e-6 <= cut <= whole + 1e-6
 
 
 @pytest.mark.parametrize("treatment", ["none", "ratio", "sinr", "cqi", "mitigation", "node"])

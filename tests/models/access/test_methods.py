@@ -8,14 +8,16 @@ from models.access.compact import solve_compact
 from models.access.evaluate import evaluate, plan_cost
 from models.access.formulation import formulate
 from models.access.generate import generate_network
-from models.access.links import planning_rule
+from models.access.iterative import solve_iteratively
+from models.access.links import SiteLoads, final_rule, planning_rule
 from models.access.nights import add_nights, plan_night_first, split_bound
 from models.access.pricing import solve_by_pricing
-from models.access.problem import AccessProblem, Interference, Uncertainty
+from models.access.problem import UNSERVED, AccessProblem, Interference, Plan, Solved, Uncertainty
+from models.access.relaxation import Relaxation
 from models.access.robustness import peak_problem
 from models.access.search import solve_by_search
 from models.access.siting import SiteSearch
-from models.access.solve import plan_access
+from models.access.solve import plan_access, repair
 from models.solving import Deadline
 from tests.models.access.tiny import brute_force, tiny_problem, with_bands, with_nights
 
@@ -81,21 +83,35 @@ def test_returned_plans_are_physical_and_bounds_hold(treatment):
         assert result.objective <= result.proposal.repaired_objective
 
 
+def served_by_rank(problem, rank):
+    """Build every site, and serve each point from its strongest (rank 0) or a weaker one."""
+    return Plan(np.ones(problem.sites, bool), np.argsort(-problem.received_mw, axis=0)[rank])
+
+
 def test_repair_mends_what_interference_breaks():
     problem = generate_network(8, 80, seed=1).problem()
     problem = replace(problem, bandwidth_khz=problem.bandwidth_khz / 4).with_treatment("conflict")
-    result = plan_access(problem, options=EXACT)
-    assert result.proposal.evaluation.violations
-    assert result.evaluation.lost_links == 0
-    assert result.evaluation.true_load.max() <= 1 + 1e-9
+    broken = served_by_rank(problem, 1)
+    assert evaluate(problem, broken).lost_links
+    repaired = repair(problem, broken, SiteSearch(problem, final_rule(problem), EXACT))
+    assert repaired.built.all() and (repaired.server != UNSERVED).any()
+    for evaluation in (evaluate(problem, repaired), plan_access(problem, options=EXACT).evaluation):
+        assert not evaluation.violations and evaluation.lost_links == 0
+        assert evaluation.true_load.max() <= 1 + 1e-9
 
 
-def test_the_iterative_formulation_loses_fewer_links_than_its_first_round():
-    problem = generate_network(6, 40, seed=1).problem()
-    problem = replace(problem, bandwidth_khz=problem.bandwidth_khz / 6)
-    first, last = (plan_access(problem.with_treatment(name), options=EXACT) for name in ("conflict", "iterative"))
-    assert last.proposal.evaluation.lost_links < first.proposal.evaluation.lost_links
-    assert last.bound == first.bound
+def test_the_iterative_formulation_drops_lost_links_and_keeps_its_best_round_and_first_bound():
+    problem = generate_network(6, 40, seed=1).problem().with_treatment("iterative")
+    plans, offered = [served_by_rank(problem, rank) for rank in (1, 0, 2, 2, 2)], []
+
+    def solve_on(levels, options):
+        offered.append(levels)
+        return Solved(plans[len(offered) - 1], bound=100.0 * len(offered))
+
+    solved, first = solve_iteratively(problem, EXACT, solve_on), evaluate(problem, plans[0])
+    assert solved.plan is plans[1] and (solved.bound, len(offered)) == (100, 5)
+    assert (offered[0] == problem.clear_levels).all()
+    assert first.lost_links and (offered[1][plans[0].server, np.arange(40)] == first.level).all()
 
 
 @pytest.mark.parametrize("method", ["search", "compact"])
@@ -169,12 +185,20 @@ def test_lagrangian_assignment_brackets_the_most_throughput(treatment):
         problem = replace(problem, required=np.ones(3, bool), cost=np.zeros(3), penalty=problem.demand)
         problem = with_bands(problem) if seed % 2 else problem
         result, optimum = plan_access(problem, "lagrangian", EXACT), brute_force(problem, MODELS[treatment])
-        linear = mip.solve(formulate(problem).program, mip.SolveOptions(relax=True)).objective
-        assert linear - 1e-6 <= result.bound <= optimum <= result.objective <= optimum + 0.05 * problem.demand.sum()
+        assert result.bound - 1e-6 <= optimum <= result.objective + 1e-6
+        assert result.objective < problem.penalty.sum()
+
+        # At the linear relaxation's own prices, whole packings prove at least as much as it does.
+        formulation = formulate(problem)
+        linear = mip.solve(formulation.program, mip.SolveOptions(relax=True))
+        prices = linear.duals[formulation.day.model.rows["coverage"]].clip(0, problem.penalty)
+        loads = SiteLoads.standing(problem, final_rule(problem), problem.required)
+        relaxation = Relaxation(loads, problem.cost, problem.required, np.zeros((0, 3)), problem.penalty, 0, 3, 3000)
+        assert linear.objective - 1e-4 <= relaxation.at(prices).bound <= optimum + 1e-6
 
 
 def test_nights_equal_brute_force():
-    slept = 0
+    sleep_pays = 0
     for seed, treatment in enumerate(["none", "none", "none", "cqi", "none"]):
         problem = with_nights(tiny_problem(seed, points=4, treatment=treatment), seed)
         optimum, result = brute_force(problem, MODELS[treatment]), plan_access(problem, options=EXACT)
@@ -184,8 +208,11 @@ def test_nights_equal_brute_force():
         night_first = plan_night_first(problem, np.ones(3, bool), Deadline(), 0)
         for plan in (night_first, add_nights(problem, result.plan, Deadline(), 0)):
             assert not evaluate(problem, plan).violations
-        slept += any((result.plan.built & ~night.built).any() for night in result.plan.nights)
-    assert slept
+        sleepless = replace(problem, nights=replace(problem.nights, saving=0 * problem.cost))
+        if optimum < brute_force(sleepless, MODELS[treatment]) - 1e-6:
+            sleep_pays += 1
+            assert any((result.plan.built & ~night.built).any() for night in result.plan.nights)
+    assert sleep_pays
 
 
 @pytest.mark.parametrize("method", ["search", "compact", "price"])

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from itertools import product
 
@@ -10,10 +11,11 @@ from models.backhaul.fading import Joint, Weather, enumerate_states, sample_stat
 from models.backhaul.formulation import DesignModel
 from models.backhaul.frontier import trace_frontier
 from models.backhaul.heuristic import fit_channels
-from models.backhaul.problem import OFF, BackhaulProblem, Goal
+from models.backhaul.problem import OFF, BackhaulProblem, Design, Goal
 from models.backhaul.radio import LinkBudget, default_catalogue, mode_availability
-from models.backhaul.solve import Search, solve_design
+from models.backhaul.solve import Search, _Solver, solve_design
 from models.backhaul.weather_cuts import WeatherCuts
+from models.mip import Solution
 from models.solving import Deadline
 from tests.models.backhaul.tiny import CATALOGUE, feasible_designs, most_carried, triangle
 
@@ -136,14 +138,16 @@ def test_the_evaluator_names_each_broken_rule():
 
 def explained(problem, goal):
     assert solve_design(problem, goal).infeasible
-    return explain_infeasible(problem, goal, Joint(), "ABCD", Search())
+    return explain_infeasible(problem, goal, Joint(), "ABCD", EXACT)
 
 
 def test_an_infeasible_request_says_what_is_attainable():
     problem, (_, cost, availability) = triangle(0), feasible_designs(0)
     assert f"costs {cost.min():g}." in explained(problem, Goal("reliability", budget=cost.min() - 1))
     attainable = availability.prod(axis=1).max()
-    assert f"A reliability of {attainable:.9f}"[:-2] in explained(problem, Goal(reliability=attainable + 1e-4))
+    message = explained(problem, Goal(reliability=attainable + 1e-4))
+    found, most = map(float, re.search(r"of ([\d.]+) is attainable.* none above ([\d.]+)\.", message).groups())
+    assert attainable**1.02 <= found <= attainable <= most <= attainable**0.98  # It is solved to a gap of 1 %.
     heavy = replace(problem, demand_mbps=np.array([[0, 60.0, 40], [0, 0, 0], [0, 0, 0]]))
     assert "100 Mbit/s must leave A, but the links across that cut (A to B) carry at most 70" in explained(
         heavy, Goal()
@@ -169,25 +173,38 @@ def grid(side, most_mbps):
     return BackhaulProblem(*pairs.T, demand, catalogue, availability)
 
 
-def test_a_grid_gets_a_checked_design_even_without_time():
-    problem, goal = grid(4, 8), Goal(reliability=0.99)
+def test_a_grid_gets_a_checked_design_even_without_time(monkeypatch):
+    monkeypatch.setattr("models.backhaul.solve.FIRST_DESIGN_SECONDS", np.inf)
+    problem = grid(4, 8)
+    goal = Goal(reliability=np.where(problem.usable, problem.availability, 1).min(axis=1).prod())
     result = solve_design(problem, goal, Search(Deadline(0.0)))
     assert not evaluate(problem, result.design, goal).violations
 
 
-@pytest.mark.parametrize("goal", [Goal(), Goal("reliability", budget=420)])
+@pytest.mark.parametrize("goal", [Goal(), Goal("reliability", budget=24 * 14)])
 def test_neighbourhoods_improve_a_design_and_prove_nothing(goal, monkeypatch):
-    monkeypatch.setattr("models.backhaul.solve.CHANNEL_NODES", 0)
-    monkeypatch.setattr("models.backhaul.solve.NEIGHBOURHOOD_NODES", 1)
-    seen, deadline = [], Deadline()
+    """Every arc can gain by itself, so any neighbourhood that is solved to the end holds a better design."""
+    monkeypatch.setattr("models.backhaul.solve.NEIGHBOURHOOD_NODES", None)
+    network, deadline = grid(3, 0), Deadline()
+    demand = np.zeros((9, 9))
+    demand[network.tail, network.head] = 30.0
+    problem = BackhaulProblem(network.tail, network.head, demand, CATALOGUE, np.tile([1, 0.9, 0.99, 0.8], (24, 1)))
+    direct = 30.0 * (problem.tail == problem.sources[:, None])
+    solver, phases = _Solver(problem, goal, Search(deadline, gap=0), Joint()), []
+    solver.offer(Design(np.full(24, int(goal.objective == "cost")), direct))
+    solver.model, solver.weather = DesignModel(problem, goal, Joint()), None
+    solver.program, before, branch = solver.model.program, solver.result, solver._branch
 
-    def stop_at_first_gain(progress):
-        if progress.phase == "neighbourhoods" and progress.objective != seen[-1].objective:
-            deadline.stop.set()
-        seen.append(progress)
+    def one_neighbourhood(phase, *arguments):
+        phases.append(phase)
+        if phase == "channels":
+            return Solution("unknown")
+        solution = branch(phase, *arguments)
+        deadline.stop.set()
+        return solution
 
-    result = solve_design(grid(3, 24), goal, Search(deadline, gap=0, progress=stop_at_first_gain))
-    before = [progress for progress in seen if progress.phase == "cutsets"][-1]
-    assert seen[-1].phase == "neighbourhoods"
-    assert abs(result.objective) < abs(before.objective)
-    assert result.bound == before.bound
+    solver._branch = one_neighbourhood
+    solver._choose_channels()
+    assert phases == ["channels", "neighbourhoods"]
+    assert abs(solver.result.objective) < abs(before.objective)
+    assert solver.result.bound is None

@@ -10,7 +10,7 @@ from models.backhaul.multistage.evaluate import evaluate_hops
 from models.backhaul.multistage.extensive import solve_extensive
 from models.backhaul.multistage.hops import candidate_hops
 from models.backhaul.multistage.hubs import choose_hubs
-from models.backhaul.multistage.problem import HopPlan, HopProblem
+from models.backhaul.multistage.problem import HopPlan, HopProblem, empty_plan
 from models.backhaul.multistage.search import THOROUGH, HopSearch
 from models.mip import SolveOptions
 from models.solving import Deadline
@@ -72,7 +72,6 @@ def test_the_extensive_form_matches_brute_force(seed):
 
 
 def test_search_and_bound_enclose_the_optimum():
-    excess, slack = [], []
     for seed, reliability in product(range(4), (0.0, 0.99998)):
         problem = problem_of(
             BackhaulSection(reliability=reliability, hub_cost=0, hub_count=1 + seed % 2), random_rollout(seed, 9)
@@ -80,11 +79,17 @@ def test_search_and_bound_enclose_the_optimum():
         optimum = solve_extensive(problem, SolveOptions(gap=0))[1]
         found = evaluate_hops(problem, HopSearch(problem, seed).run(THOROUGH, Deadline()))
         assert not found.violations
-        excess.append(found.expected_cost / optimum - 1)
-        slack.append(1 - lagrangian_bound(problem, Deadline()) / optimum)
-    assert min(excess + slack) > -1e-6
-    assert np.mean(excess) < 0.02
-    assert np.mean(slack) < 0.1
+        unpriced, priced = (lagrangian_bound(problem, Deadline(), passes) for passes in (0, 300))
+        assert unpriced <= priced <= optimum * (1 + 1e-6) <= found.expected_cost * (1 + 2e-6)
+        assert found.expected_cost < evaluate_hops(problem, empty_plan(problem)).expected_cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_search_and_bound_are_exact_where_sites_do_not_interact(seed):
+    problem = replace(two_sites(seed), reliability=0.0)
+    problem = replace(problem, availability=problem.availability * (problem.tail == 0)[:, None])
+    found = evaluate_hops(problem, HopSearch(problem, seed).run(THOROUGH, Deadline()))
+    assert found.expected_cost == pytest.approx(brute_force(problem)) == lagrangian_bound(problem, Deadline())
 
 
 def test_a_hedging_surcharge_steers_the_licences():

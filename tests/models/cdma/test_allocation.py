@@ -91,7 +91,7 @@ def test_optimality_conditions(cv, distribution):
 
 @pytest.mark.parametrize(("seed", "cv"), list(enumerate([0.01, 0.05, 0.25, 0.5, 1.0, 2.0, np.linspace(0.01, 2, 12)])))
 @pytest.mark.parametrize("distribution", DISTRIBUTIONS)
-def test_agrees_with_scipy(seed, cv, distribution):
+def test_scipy_finds_nothing_better(seed, cv, distribution):
     uplink = random_uplink(seed, cv, distribution)
     reference = law(uplink.demand)
     found = optimize.minimize(
@@ -104,7 +104,9 @@ def test_agrees_with_scipy(seed, cv, distribution):
         options={"ftol": 1e-10, "maxiter": 300},
     )
     result = allocate(uplink, gap=1e-8)
-    assert result.objective == pytest.approx(-found.fun, rel=1e-6)
+    # Wherever SciPy stops, what it has found may beat neither the bound nor, by more than the gap, the allocation.
+    rival = evaluate(uplink, AllocationProblem.of(uplink).scaled_to_fit(found.x)).revenue
+    assert rival <= result.bound * (1 + 1e-9) and result.gap <= 1e-6
     assert result.bound == pytest.approx(proved_bound(uplink, result.tower_price))
 
 

@@ -116,7 +116,7 @@ def test_routes_agree_on_a_family_instance(monkeypatch):
 
 
 def test_the_dense_family_needs_four_towers_for_everyone_as_in_the_yield_paper():
-    result = locate_towers(families.dense_family(0).tower_problem())
+    result = locate_towers(families.dense_family(0).tower_problem(), options=EXACT)
     assert (result.objective, result.gap) == (95 * 42_820 - 4 * 145_945, 0)
 
 
@@ -128,8 +128,12 @@ def test_each_strengthening_tightens_the_relaxation_and_keeps_every_plan():
     compiled = compile_model(model)
     relaxation, build = LinearProgram(compiled.program), compiled.columns(model.build)
     strong = relaxation.solve()
-    relaxation.add_rows(InterferenceCuts(problem, links, build, compiled.columns(model.channels))(Point(strong.values)))
-    assert plain.objective > strong.objective + 1 > relaxation.solve().objective + 2
+    separate, cut = InterferenceCuts(problem, links, build, compiled.columns(model.channels)), strong
+    while rows := separate(Point(cut.values)):
+        assert all(row.cuts_off(cut.values) for row in rows)
+        relaxation.add_rows(rows)
+        cut = relaxation.solve()
+    assert plain.objective > strong.objective + 1 > cut.objective + 2
     for built in itertools.islice(allowed_sets(problem), 0, None, 9):
         relaxation.set_bounds(build, built, built)
         profit = allocate(problem.uplink.with_towers(built)).objective - problem.cost @ built

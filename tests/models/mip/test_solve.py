@@ -1,12 +1,22 @@
 import itertools
-import time
+import threading
 from dataclasses import replace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 
-from models.mip import Program, ProgramBuilder, Row, SolveOptions, check_solver, compile_model, solve, write_mps
+from models.mip import (
+    Program,
+    ProgramBuilder,
+    Row,
+    SolveOptions,
+    check_solver,
+    compile_model,
+    scip_thread,
+    solve,
+    write_mps,
+)
 from models.solving import Deadline
 from scenarios.errors import InputError
 
@@ -83,7 +93,7 @@ def test_cuts_and_repairs_are_used_and_bad_repairs_refused(solver):
         repaired.append(point.depth)
         return np.ones(14) if len(repaired) == 1 else np.floor(point.values + 1e-9)
 
-    parameters = {"presolving/maxrounds": 0} if solver == "scip" else {}
+    parameters = {"presolving/maxrounds": 0, "propagating/maxroundsroot": 0} if solver == "scip" else {}
     solution = solve(
         program,
         SolveOptions(solver, gap=0, parameters=parameters),
@@ -149,8 +159,10 @@ def test_partial_start_does_not_leak_into_the_bound(solver):
 
 @pytest.mark.parametrize("solver", BUNDLED)
 def test_node_limit_leaves_a_gap(solver):
-    parameters = {"separating/maxroundsroot": 1} if solver == "scip" else {"mip_heuristic_run_rins": False}
-    solution = solve(knapsacks(1, 40, 10), SolveOptions(solver, gap=0, node_limit=1, parameters=parameters))
+    """No root node closes a knapsack of this size, and the start spares the solver from finding a solution."""
+    lean = {"separating/maxroundsroot": 1} if solver == "scip" else {"mip_heuristic_run_rins": False}
+    options = SolveOptions(solver, gap=0, node_limit=1, parameters=lean)
+    solution = solve(knapsacks(1, items=150, rows=30), options, start=np.zeros(150))
     assert solution.status == "feasible" and solution.bound > solution.objective
 
 
@@ -160,15 +172,17 @@ def test_callback_errors_reach_the_caller(solver):
         solve(knapsacks(1), SolveOptions(solver), lazy=lambda point: 1 / 0)
 
 
-def test_scip_hears_a_stop_request_while_it_is_busy():
+def test_scip_hears_a_stop_request_while_it_is_busy(monkeypatch):
     deadline, program = Deadline(), knapsacks(1, items=150, rows=30)
+    heard, interrupt = threading.Event(), scip_thread._interrupt_relaxation
+    monkeypatch.setattr(scip_thread, "_interrupt_relaxation", lambda scip: (interrupt(scip), heard.set()))
 
     def busy(point):
         deadline.stop.set()
-        time.sleep(0.25)
+        assert heard.wait(600)
 
     solution = solve(program, SolveOptions("scip", deadline, gap=0), cuts=busy, start=np.zeros(150))
-    assert solution.status == "feasible" and solution.bound > solution.objective
+    assert heard.is_set() and solution.status == "feasible" and solution.bound > solution.objective
 
 
 def test_relaxation_has_duals_in_the_model_s_sense():

@@ -3,9 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from models.mip import SolveOptions
+from models.power.big_m import BigMResult, solve_big_m
 from models.power.evaluate import best_sir_db, evaluate
 from models.power.generate import paper_network, wimax_network
+from models.power.links import find_links
 from models.power.problem import UNSERVED, PowerPlan, PowerProblem
+from models.power.reception import anneal, receive
+from models.power.service import Service, serve_greedily
 from models.power.solve import plan_powers
 from models.solving import Deadline
 from scenarios.errors import InputError
@@ -44,14 +49,22 @@ def test_losses_that_span_120_db_give_no_coverage_error(setting, seed):
     assert result.coverage.revenue == brute_force(problem) == pytest.approx(result.bound)
 
 
-def test_big_m_errors_are_reported_and_kept_out_of_the_plan():
+def test_big_m_errors_are_reported_and_kept_out_of_the_plan(monkeypatch):
     # Either transmitter drowns the other's only receiver, and a third makes M so large that tolerances hide it.
     loss_db = np.array([[120.0, 121], [121, 120], [10, 10]])
     problem = PowerProblem(loss_db, np.ones(2), np.array([40.0]), -100.0, np.array([10.0]))
     problem = replace(problem, loss_db=np.vstack([loss_db, [10, 10]]), load=np.ones((2, 1)))
-    result = plan_powers(problem, "dm")
-    assert result.claimed_coverage.claimed_revenue == 2 and result.claimed_coverage.errors.any()
-    assert not result.coverage.errors.any() and result.coverage.revenue <= brute_force(problem) == 1
+    links = find_links(problem)
+    assert not solve_big_m(links, SolveOptions("scip"), discrete=True).well_scaled
+
+    # Whether a solver is misled depends on its presolve, so the false claim is also made by hand.
+    both = Service.of(links, np.array([[1e4, 1e4, 0, 0]]), np.flatnonzero(links.server == links.receiver))
+    solved = plan_powers(problem, "dm")
+    monkeypatch.setattr("models.power.solve.solve_big_m", lambda *_, **keys: BigMResult(both, 2.0, False))
+    misled = plan_powers(problem, "dm")
+    assert misled.claimed_coverage.claimed_revenue == 2 and misled.claimed_coverage.errors.any()
+    for result in (solved, misled):
+        assert not result.coverage.errors.any() and result.coverage.revenue <= brute_force(problem) == 1 <= result.bound
 
 
 def test_no_bound_comes_from_a_smaller_set_of_levels():
@@ -64,11 +77,23 @@ def test_no_bound_comes_from_a_smaller_set_of_levels():
 
 
 @pytest.mark.parametrize("setting", ["plain", "low threshold", "dvbt"])
-def test_local_search_finds_tiny_optima_and_repeats_itself(setting):
+def test_local_search_brackets_the_optimum_and_repeats_itself(setting):
     problem = tiny_problem(setting, 7)
     first, second = (plan_powers(problem, "search", seed=3) for _ in range(2))
-    assert first.coverage.revenue == brute_force(problem) <= first.bound
+    links = find_links(problem)
+    full_power = serve_greedily(links, links.levels_mw[links.top_level][None])
+    assert full_power.revenue <= first.coverage.revenue <= brute_force(problem) <= first.bound
     assert np.array_equal(first.plan.power_mw, second.plan.power_mw)
+
+
+@pytest.mark.parametrize("setting", ["plain", "low threshold", "dvbt"])
+def test_annealing_records_the_best_plan_of_a_walk_through_all(setting):
+    """At this temperature every move is taken, so the draws alone decide the walk."""
+    problem, moves = tiny_problem(setting, 7), 200_000
+    links, (level, best_level) = find_links(problem), np.zeros((2, 1, 4), np.int64)
+    heard, draws = receive(links, links.levels_mw[level])[0], np.random.default_rng(0).random((moves, 5))
+    anneal(links, heard, level, best_level, 0.0, np.full(moves, 1e30), draws)
+    assert serve_greedily(links, links.levels_mw[best_level]).revenue == brute_force(problem)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1e12])

@@ -23,7 +23,8 @@ def reducible():
     )
 
 
-def test_each_of_the_five_steps_shrinks_the_model():
+def test_each_of_the_five_steps_shrinks_the_model(monkeypatch):
+    monkeypatch.setattr(Deadline, "share", lambda deadline, fraction: Deadline())
     table = presolve_table(reducible())
     assert len(table) == 6
     assert (np.diff([[row["constraints"], row["variables"]] for row in table], axis=0) < 0).all()
