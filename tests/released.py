@@ -10,7 +10,6 @@ import importlib
 import inspect
 import pkgutil
 import sys
-import textwrap
 from pathlib import Path
 
 import typer
@@ -43,8 +42,7 @@ def fields(owner):
     if declared := getattr(owner, "model_fields", ()) or getattr(owner, "_fields", ()):
         return list(declared)
     ours = [base for base in getattr(owner, "__mro__", ()) if base.__module__.startswith(PACKAGES)]
-    sources = [inspect.getsource(inspect.unwrap(vars(base)["__init__"])) for base in ours if "__init__" in vars(base)]
-    nodes = [node for source in sources for node in ast.walk(ast.parse(textwrap.dedent(source)))]
+    nodes = [node for base in ours for node in ast.walk(ast.parse(inspect.getsource(base)))]
     stored = [node for node in nodes if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)]
     return [node.attr for node in stored if getattr(node.value, "id", "") == "self"]
 

@@ -8,9 +8,9 @@ from models.backhaul.multistage.problem import HopProblem
 from models.backhaul.multistage.search import Effort, HopSearch
 from pipeline.mpi.rank import Rank
 from pipeline.multistage.backhaul.solve import Consensus, HopJob
-from pipeline.multistage.hedging.sppy import Hedging, HedgingTerms
+from pipeline.multistage.hedging.sppy import Hedging, SharedVariables
 from pipeline.multistage.hedging.tree import HedgingTree, Scenario
-from scenarios.arrays import Floats, Ints
+from scenarios.arrays import Ints
 
 SCENARIO_EFFORT = Effort(sweeps=10, heat=0.04)
 
@@ -27,21 +27,21 @@ class ScenarioSolver:
         first = np.append(0, np.cumsum(width))
         self.stage, self.hop = np.nonzero(problem.usable[self.path[: len(width)]])
         self.variable = first[self.stage] + np.arange(len(self.stage)) - np.searchsorted(self.stage, self.stage)
-        self.terms = HedgingTerms(*np.zeros((3, first[-1])))
+        self.shared = SharedVariables(scenario, width.tolist())
+        self.model = self.shared.model
 
-    def solve(self, rank: Rank, is_first: bool) -> Floats:
-        """Return the levels. A first solve is free of `terms`."""
-        problem = self.search.problem
+    def solve(self, rank: Rank, is_first: bool) -> None:
+        problem, terms = self.search.problem, self.shared.terms
         surcharge = np.zeros((len(problem.head), len(self.path), problem.level_count))
         if not is_first:
             # A level takes few values, so the proximal term is exact as a table.
-            penalty = self.terms.cost(np.arange(problem.level_count, dtype=np.float64))[self.variable]
+            penalty = terms.cost(np.arange(problem.level_count, dtype=np.float64))[self.variable]
             surcharge[self.hop, self.stage] = penalty * problem.money_scale[self.stage, None]
         plan = self.search.run(SCENARIO_EFFORT, rank.deadline, surcharge)
-        levels = np.zeros(len(self.terms.average))
+        levels = np.zeros(len(terms.average))
         levels[self.variable], self.feed = plan.level[self.stage, self.hop], plan.feed
-        self.distance = np.bincount(self.stage, np.abs(levels - self.terms.average)[self.variable], len(self.path))
-        return levels
+        self.distance = np.bincount(self.stage, np.abs(levels - terms.average)[self.variable], len(self.path))
+        self.shared.set_values(levels)
 
 
 def main(rank: Rank) -> int:
@@ -54,15 +54,12 @@ def main(rank: Rank) -> int:
     for scenario in tree.scenarios:
         counts = hop_count[list(scenario.path[: len(width)])]
         width[: len(counts)] = np.maximum(width[: len(counts)], counts)
-    hedging, iterations = Hedging(tree, width.tolist(), rank.comm), itertools.count(1)
-    solvers = {each: ScenarioSolver(problem, each, width, start, job.seed + each.leaf) for each in hedging.scenarios}
-    for scenario, solver in solvers.items():
-        hedging.set_values(scenario, solver.solve(rank, is_first=True))
-        hedging.set_rho(scenario, np.full(width.sum(), job.rho))
-
-    def solve(scenario: Scenario, terms: HedgingTerms) -> Floats:
-        solvers[scenario].terms = terms
-        return solvers[scenario].solve(rank, is_first=False)
+    mine, iterations = tree.scenarios_of(rank.index, rank.size), itertools.count(1)
+    solvers = {scenario: ScenarioSolver(problem, scenario, width, start, job.seed + scenario.leaf) for scenario in mine}
+    hedging = Hedging(tree, {scenario: solver.shared for scenario, solver in solvers.items()}, rank.comm)
+    for solver in solvers.values():
+        solver.solve(rank, is_first=True)
+        solver.shared.set_rho(np.full(width.sum(), job.rho))
 
     def go_on() -> bool:
         iteration = next(iterations)
@@ -71,7 +68,7 @@ def main(rank: Rank) -> int:
         return not rank.should_stop() and iteration < job.iterations
 
     if not rank.should_stop():
-        hedging.iterate(solve, go_on)
+        hedging.iterate(lambda scenario: solvers[scenario].solve(rank, is_first=False), go_on)
     return len(solvers)
 
 

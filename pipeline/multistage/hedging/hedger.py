@@ -10,7 +10,7 @@ import numpy as np
 from models.multistage.bundles import Bundling
 from models.multistage.hedging import Weights
 from models.multistage.problem import TreeProblem
-from pipeline.multistage.hedging.sppy import Hedging
+from pipeline.multistage.hedging.sppy import Hedging, SharedVariables
 from pipeline.multistage.hedging.tree import HedgingTree, Scenario
 from scenarios.arrays import Flags, Floats
 
@@ -40,8 +40,10 @@ class SppyHedger:
         number = {int(upper[scenario.leaf]): index for index, scenario in enumerate(plain.scenarios)}
         dealt = [[number[head] for head in heads] for heads in bundling.dealt]
         tree = _DealtTree(plain.scenarios, plain.all_nodenames, dealt)
-        self._hedging = Hedging(tree, [self._width] * len(tree.scenarios[0].stages), comm)
-        self._head = {bundle: int(upper[bundle.leaf]) for bundle in self._hedging.scenarios}
+        widths = [self._width] * len(tree.scenarios[0].stages)
+        self._shared = {bundle: SharedVariables(bundle, widths) for bundle in tree.scenarios_of(comm.rank, comm.size)}
+        self._hedging = Hedging(tree, self._shared, comm)
+        self._head = {bundle: int(upper[bundle.leaf]) for bundle in self._shared}
         self._nodes = {
             bundle: upper[[stage.node for stage in bundle.stages if stage.node is not None]] for bundle in self._head
         }
@@ -51,9 +53,9 @@ class SppyHedger:
     def restart(self, average: Floats | None, weights: Weights | None) -> None:
         for bundle, head in self._head.items():
             if average is not None:
-                self._hedging.set_values(bundle, average[self._nodes[bundle]])
+                self._shared[bundle].set_values(average[self._nodes[bundle]])
             if weights is not None:
-                self._hedging.set_weights(bundle, weights[head])
+                self._shared[bundle].set_weights(weights[head])
 
     def iterate(
         self, solve: Callable[[int, Floats], Flags], penalty: Floats, after_iteration: Callable[[], Floats | None]
@@ -62,17 +64,18 @@ class SppyHedger:
             self.since = time.monotonic()
             if penalty is not None:
                 for bundle, nodes in self._nodes.items():
-                    self._hedging.set_rho(bundle, np.repeat(penalty[nodes], self._width))
+                    self._shared[bundle].set_rho(np.repeat(penalty[nodes], self._width))
             return penalty is not None
 
+        def solve_bundle(bundle: Scenario) -> None:
+            shared = self._shared[bundle]
+            shared.set_values(solve(self._head[bundle], self._by_node(bundle, shared.terms.binary_cost)))
+
         begin(penalty)
-        self._hedging.iterate(
-            lambda bundle, terms: solve(self._head[bundle], self._by_node(bundle, terms.binary_cost)),
-            lambda: begin(after_iteration()),
-        )
+        self._hedging.iterate(solve_bundle, lambda: begin(after_iteration()))
 
     def weights(self) -> Weights:
-        return {head: self._by_node(bundle, self._hedging.weights(bundle)) for bundle, head in self._head.items()}
+        return {head: self._by_node(bundle, self._shared[bundle].weights) for bundle, head in self._head.items()}
 
     def _by_node(self, bundle: Scenario, values: Floats) -> Floats:
         """A bundle whose head is a shallow leaf is padded with stages that stand for no node."""

@@ -1,7 +1,7 @@
 """mpi-sppy's progressive hedging, with a model's own search as its Pyomo solver. Importing it starts MPI."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -39,82 +39,77 @@ class HedgingTerms:
         return self.weight + self.rho / 2 * (1 - 2 * self.average)
 
 
-class Hedging:
-    """mpi-sppy keeps the averages and weights of this rank's scenarios, and calls back to have each one solved.
+class SharedVariables:
+    """A scenario's Pyomo model, with `widths[stage]` variables in each stage and hedging's terms for them.
 
-    Every scenario shares `widths[stage]` variables in each stage. They are numbered through, from the root down, and
-    a shorter array of values leaves the later ones as they are.
+    They are numbered through from the root down, and a shorter array of values leaves the later ones as they are.
     """
 
-    def __init__(self, tree: HedgingTree, widths: Sequence[int], comm: Any) -> None:
-        first = np.append(0, np.cumsum(widths))
+    def __init__(self, scenario: Scenario, widths: Sequence[int]) -> None:
+        first, model = np.append(0, np.cumsum(widths)), pyo.ConcreteModel(scenario.name)
+        model.shared = pyo.Var(range(first[-1]), initialize=0.0)
+        model.cost = pyo.Objective(expr=0 * model.shared[0])
+        model.solve_scenario = lambda: None  # Iteration 0 only sets mpi-sppy up.
+        self.model, self._variables = model, list(model.shared.values())
+        attach_nodes(model, scenario, lambda stage: self._variables[first[stage.number - 1] : first[stage.number]])
 
-        def create(name: str) -> Any:
-            model = pyo.ConcreteModel(name)
-            model.shared = pyo.Var(range(first[-1]), initialize=0.0)
-            model.cost = pyo.Objective(expr=0 * model.shared[0])
-            model.solve_scenario = lambda: None  # Iteration 0 only sets mpi-sppy up.
-            shared = list(model.shared.values())
-            attach_nodes(
-                model, tree.scenario(name), lambda stage: shared[first[stage.number - 1] : first[stage.number]]
-            )
-            return model
+    @property
+    def terms(self) -> HedgingTerms:
+        return HedgingTerms(self.weights, self._read("xbars"), self._read("rho"))
 
+    @property
+    def weights(self) -> Floats:
+        return self._read("W")
+
+    def set_values(self, values: ArrayLike) -> None:
+        for variable, value in zip(self._variables, _flat(values), strict=False):
+            variable.set_value(value, skip_validation=True)
+
+    def set_weights(self, weights: ArrayLike) -> None:
+        self._store("W", weights)
+
+    def set_rho(self, rho: ArrayLike) -> None:
+        self._store("rho", rho)
+
+    def _store(self, parameter: str, values: ArrayLike) -> None:
+        by_variable = zip(self.model._mpisppy_data.nonant_indices, _flat(values), strict=False)
+        getattr(self.model._mpisppy_model, parameter).store_values(dict(by_variable))
+
+    def _read(self, parameter: str) -> Floats:
+        values = getattr(self.model._mpisppy_model, parameter).extract_values()
+        return np.array([values[key] for key in self.model._mpisppy_data.nonant_indices], np.float64)
+
+
+class Hedging:
+    """mpi-sppy keeps the averages and weights of this rank's scenarios, and calls back to have each one solved."""
+
+    def __init__(self, tree: HedgingTree, scenarios: Mapping[Scenario, SharedVariables], comm: Any) -> None:
         options = {"solver_name": SOLVER, "PHIterLimit": 1 << 30, "defaultPHrho": 1.0, "convthresh": -1.0}
         options |= {"verbose": False, "display_progress": False, "turn_off_names_check": True}
-        self._ph = make_hedging(tree, options, create, comm, extensions=_Callback)
-        self._models = {tree.scenario(name): model for name, model in self._ph.local_scenarios.items()}
+        self._scenarios = scenarios
+        self._ph = make_hedging(
+            tree, options, lambda name: scenarios[tree.scenario(name)].model, comm, extensions=_Callback
+        )
         # The searches read the terms as arrays, so Pyomo need not build them as expressions.
         self._ph.PH_Prep(attach_duals=False, attach_prox=False)
         self._ph.Iter0()
-
-    @property
-    def scenarios(self) -> list[Scenario]:
-        return list(self._models)
 
     @property
     def disagreement(self) -> float:
         """The variables' mean distance from their averages, when this iteration began."""
         return float(self._ph.conv)
 
-    def set_values(self, scenario: Scenario, values: ArrayLike) -> None:
-        for variable, value in zip(self._models[scenario].shared.values(), _flat(values), strict=False):
-            variable.set_value(value, skip_validation=True)
-
-    def set_weights(self, scenario: Scenario, weights: ArrayLike) -> None:
-        self._store(scenario, "W", weights)
-
-    def set_rho(self, scenario: Scenario, rho: ArrayLike) -> None:
-        self._store(scenario, "rho", rho)
-
-    def weights(self, scenario: Scenario) -> Floats:
-        return self._read(scenario, "W")
-
-    def iterate(self, solve: Callable[[Scenario, HedgingTerms], ArrayLike], go_on: Callable[[], bool]) -> None:
-        """Collective. `solve` returns a scenario's new values, and `go_on` is asked after each iteration."""
-
-        def solve_scenario(scenario: Scenario) -> None:
-            terms = HedgingTerms(*(self._read(scenario, name) for name in ("W", "xbars", "rho")))
-            self.set_values(scenario, solve(scenario, terms))
+    def iterate(self, solve: Callable[[Scenario], None], go_on: Callable[[], bool]) -> None:
+        """Collective. `solve` sets a scenario's new values, and `go_on` is asked after each iteration."""
 
         def after_iteration() -> None:
             # Every distance from the average is below an infinite threshold, which ends mpi-sppy's loop.
             self._ph.options["convthresh"] = -1.0 if go_on() else math.inf
 
-        for scenario, model in self._models.items():
-            model.solve_scenario = partial(solve_scenario, scenario)
+        for scenario, shared in self._scenarios.items():
+            shared.model.solve_scenario = partial(solve, scenario)
         self._ph.extobject.after_iteration, self._ph.options["convthresh"] = after_iteration, -1.0
         self._ph.iterk_loop()
-
-    def _store(self, scenario: Scenario, parameter: str, values: ArrayLike) -> None:
-        model = self._models[scenario]
-        by_variable = zip(model._mpisppy_data.nonant_indices, _flat(values), strict=False)
-        getattr(model._mpisppy_model, parameter).store_values(dict(by_variable))
-
-    def _read(self, scenario: Scenario, parameter: str) -> Floats:
-        model = self._models[scenario]
-        values = getattr(model._mpisppy_model, parameter).extract_values()
-        return np.array([values[key] for key in model._mpisppy_data.nonant_indices], np.float64)
 
 
 def _flat(values: ArrayLike) -> list[float]:
