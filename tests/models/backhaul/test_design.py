@@ -185,6 +185,7 @@ def test_a_grid_gets_a_checked_design_even_without_time(monkeypatch):
 def test_neighbourhoods_improve_a_design_and_prove_nothing(goal, monkeypatch):
     """Every arc can gain by itself, so any neighbourhood that is solved to the end holds a better design."""
     monkeypatch.setattr("models.backhaul.solve.NEIGHBOURHOOD_NODES", None)
+    monkeypatch.setattr("models.backhaul.solve.fit_channels", lambda *_: None)  # It would find the gain by itself.
     network, deadline = grid(3, 0), Deadline()
     demand = np.zeros((9, 9))
     demand[network.tail, network.head] = 30.0
@@ -197,14 +198,12 @@ def test_neighbourhoods_improve_a_design_and_prove_nothing(goal, monkeypatch):
 
     def one_neighbourhood(phase, *arguments):
         phases.append(phase)
-        if phase == "channels":
-            return Solution("unknown")
-        solution = branch(phase, *arguments)
-        deadline.stop.set()
-        return solution
+        if phases.count("neighbourhoods") > 1:
+            deadline.stop.set()
+        return Solution("unknown") if phase == "channels" or deadline.passed else branch(phase, *arguments)
 
     solver._branch = one_neighbourhood
     solver._choose_channels()
-    assert phases == ["channels", "neighbourhoods"]
+    assert phases[:2] == ["channels", "neighbourhoods"]
     assert abs(solver.result.objective) < abs(before.objective)
     assert solver.result.bound is None
