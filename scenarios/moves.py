@@ -112,7 +112,4 @@ def _with_old_order(new: type, fields: list[str]) -> type:
 
 @functools.cache
 def serve() -> None:
-    table: dict[str, str] = {}
-    for path in sorted(Path(__file__).parent.glob("moves*.toml")):
-        table |= tomllib.loads(path.read_text(encoding="utf-8"))
-    sys.meta_path.insert(0, Moves(table))
+    sys.meta_path.insert(0, Moves(tomllib.loads(Path(__file__).with_suffix(".toml").read_text(encoding="utf-8"))))

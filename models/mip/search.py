@@ -52,6 +52,14 @@ class Search:
         return self.incumbent.plan
 
     @property
+    def objective(self) -> float | None:
+        return self.incumbent.progress.objective
+
+    @property
+    def bound(self) -> float | None:
+        return self.incumbent.progress.bound
+
+    @property
     def closed(self) -> bool:
         return self.incumbent.closed
 

@@ -60,3 +60,10 @@ def typed_summary(model: type[AnySummary], stored: Mapping[str, Any], folder: Pa
         raise InputError(
             f"{folder / 'summary.json'} lacks or misstates {faults}. Restore the file, or run the study again."
         ) from None
+
+
+def as_dicts(value: Any) -> Any:
+    """Return a value with every record in it as a dictionary, which is what `json` and callers can take."""
+    if isinstance(value, Mapping):
+        return {key: as_dicts(item) for key, item in value.items()}
+    return [as_dicts(item) for item in value] if isinstance(value, list) else value

@@ -4,10 +4,10 @@ import threading
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Generic, ParamSpec, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, ParamSpec, Protocol, TypeVar
 
 from models.solving import Progress, is_within
-from pipeline.exports.records import Record
+from pipeline.exports.records import as_dicts
 from pipeline.report.blocks import Page
 from pipeline.report.reported_run import ReportedRun
 from pipeline.runs.summary import Status, Summary
@@ -21,17 +21,20 @@ if TYPE_CHECKING:
 Arguments = ParamSpec("Arguments")
 Value = TypeVar("Value")
 AnyStudy = TypeVar("AnyStudy", bound=Study)
-Figures = TypeVar("Figures", bound=Record, covariant=True)
 
 
 @dataclass(frozen=True)
-class StepOutput(Generic[Figures]):
+class StepOutput:
     """What a step after the solve adds to a run."""
 
-    summary: Figures
+    summary: Mapping[str, Any]
+    """Given as the step's `Record`."""
     tables: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     headline: Sequence[str] = ()
     warnings: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "summary", as_dicts(self.summary))
 
 
 @dataclass(frozen=True)
@@ -45,9 +48,12 @@ class Outcome:
     headline: Sequence[str]
     """The few lines that the user reads when the run ends."""
     details: Mapping[str, Any] = field(default_factory=dict)
-    """The kind's own keys of summary.json."""
+    """The kind's own keys of summary.json, given as its `Record`."""
     tables: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     """CSV files by name, such as `plan.csv`."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "details", as_dicts(self.details))
 
 
 @dataclass(frozen=True)

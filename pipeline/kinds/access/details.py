@@ -9,6 +9,7 @@ from models.access.problem import UNSERVED
 from models.access.robustness import Distribution, Protection, can_deviate
 from models.access.solve import AccessResult
 from models.solving import relative_gap
+from pipeline.exports.records import as_dicts
 from pipeline.exports.wording import money, proof
 from pipeline.kinds.access.inputs import AccessInputs
 from pipeline.kinds.access.planning import Planned, relative_change
@@ -59,7 +60,7 @@ def formulation(result: AccessResult) -> dict[str, Any]:
 
 def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribution, Protection]) -> dict[str, Any]:
     problem, result, plan = inputs.problem, planned.result, planned.result.plan
-    return AccessDetails(
+    figures = AccessDetails(
         inputs=AccessCounts(sites=problem.sites, points=problem.points, demand_kbps=problem.demand.sum()),
         sites_built=[inputs.tables.site_id[site] for site in np.flatnonzero(plan.built)],
         unserved=[inputs.tables.point_id[point] for point in np.flatnonzero(plan.server == UNSERVED)],
@@ -73,7 +74,8 @@ def details(inputs: AccessInputs, planned: Planned, protection: Mapping[Distribu
         ),
         interference=ProposedPlan(treatment=problem.interference.treatment, **formulation(result)),
         nights=None if problem.nights is None else _nights(inputs, planned),
-    ).model_dump(by_alias=True, exclude_unset=True)
+    )
+    return as_dicts(figures)
 
 
 def _reference(result: AccessResult | None) -> ReferencePlan | None:

@@ -16,7 +16,6 @@ from models.solving import Deadline
 from pipeline.multistage.analysis.out_of_sample import summarise_paths
 from pipeline.multistage.analysis.settings import AnalysisSettings
 from pipeline.multistage.analysis.step import SolvedPlan, analyse
-from pipeline.multistage.summary import AnalysisSummary
 from pipeline.runs.kind import Outcome, RunContext, StepOutput, extended
 from pipeline.study.schema import SolveSettings
 from pipeline.traffic.step import Scenarios
@@ -59,7 +58,7 @@ def analyse_rollout(
     market: Market | None = None,
     seed: int = 0,
     solve_time_limit: float = 0.0,
-) -> StepOutput[AnalysisSummary]:
+) -> StepOutput:
     def solve(part: RolloutProblem, deadline: Deadline, start: Flags | None) -> RolloutResult:
         return solve_by_search(part, deadline, gap=settings.gap, seed=seed, start=start)
 

@@ -31,7 +31,7 @@ CAUSES = {
 
 def compare(
     study: RolloutStudy, earlier: EarlierRun, carried: CarriedPlan, prepared: Preparation, result: RolloutResult
-) -> StepOutput[ReplanSummary]:
+) -> StepOutput:
     tree, existing, currency = prepared.inputs.scenarios.tree, prepared.problem.existing, study.economics.currency
     site_id = np.array(prepared.inputs.network.site_id, object)
     builds = _build_changes(earlier, carried, prepared, result.standing)

@@ -15,6 +15,7 @@ from models.rollout.result import RolloutResult
 from models.rollout.search import polish, search
 from models.rollout.share import Share
 from models.solving import Deadline
+from pipeline.exports.records import as_dicts
 from pipeline.kinds.rollout import worker
 from pipeline.kinds.rollout.instance import INSTANCE, fingerprint, problem_arrays, save_instance
 from pipeline.kinds.rollout.solve_settings import RolloutSolveSettings
@@ -40,7 +41,7 @@ def solve_rollout(
     if solve.incumbent.plan_phase == "fallback" and not solve.incumbent.closed and solve.deadline.passed:
         remedy = "Use the method ph or search" if settings.method == "ef" else "Raise the time limit"
         context.warn(f"The solve ended before it found a plan better than building as little as allowed. {remedy}.")
-    return solve.incumbent.result(details)
+    return solve.incumbent.result(as_dicts(details))
 
 
 class _Solve:

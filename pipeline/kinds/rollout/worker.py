@@ -7,9 +7,10 @@ import numpy as np
 
 from models.multistage.bundles import Bundling
 from models.rollout.exact import is_enumerable
-from models.rollout.extensive import finish_by_solver, layout_for
+from models.rollout.extensive import finish_by_solver
 from models.rollout.hedging.planner import HedgingOptions, HedgingPlanner, HedgingRecord
 from models.rollout.incumbent import RolloutIncumbent
+from models.rollout.presolve import layout_for
 from models.rollout.rounds import finish_exactly, run_rounds
 from models.rollout.share import Share
 from pipeline.exports.records import Record

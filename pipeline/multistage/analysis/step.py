@@ -48,7 +48,7 @@ def check_analysis(settings: AnalysisSettings, scenarios: Scenarios) -> None:
 
 def analyse(
     plan: SolvedPlan, settings: AnalysisSettings, context: RunContext, scenarios: Scenarios | None, time_limit: float
-) -> StepOutput[AnalysisSummary]:
+) -> StepOutput:
     """Compare a plan with the other ways to plan, and follow it on fresh paths, as far as the inputs allow.
 
     `time_limit` is the solve's, in seconds.

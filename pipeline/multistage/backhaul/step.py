@@ -20,7 +20,7 @@ from pipeline.study.schema import SolveSettings
 
 def plan_backhaul(
     section: BackhaulSection, rollout: PlannedRollout, settings: SolveSettings, context: RunContext
-) -> StepOutput[HopSummary]:
+) -> StepOutput:
     began = time.monotonic()
     deadline = Deadline.after(section.time_limit or 10 + settings.time_limit / 10, context.stop)
     points = gather_points(section, rollout, hub_sites(section, rollout))

@@ -35,7 +35,7 @@ NOTICEABLE_SHARE = 1e-6
 
 def solve_node_yield(
     network: PlannedNetwork, settings: NodeYieldSettings, folder: Path, stop: threading.Event | None = None
-) -> StepOutput[YieldSummary]:
+) -> StepOutput:
     began, deadline = time.monotonic(), Deadline.after(settings.time_limit, stop)
     uplinks, node_count = NodeUplinks.of(network, settings), len(network.standing)
     channels = np.zeros((node_count, len(uplinks.markets.pixel)))

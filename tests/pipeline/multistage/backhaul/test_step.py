@@ -27,10 +27,10 @@ def run(folder, rollout, ranks=2, context=None, **keys):
     )
     for name, table in result.tables.items():
         write_csv(table, folder / name)
-    (folder / "summary.json").write_text(json.dumps({"format_version": 1, "backhaul": result.details}))
+    (folder / "summary.json").write_text(json.dumps({"format_version": 1, "backhaul": result.summary}))
     verification = verify_backhaul(section, rollout, folder)
     assert not verification.violations
-    assert verification.objective == pytest.approx(result.details["expected_cost"])
+    assert verification.objective == pytest.approx(result.summary["expected_cost"])
     return section, result
 
 
@@ -47,13 +47,13 @@ def test_hedging_on_two_ranks_agrees_with_the_extensive_form(tmp_path):
     context = DirectContext(tmp_path)
     _, hedged = run(tmp_path, rollout, context=context, method="ph", gap=0, iterations=3)
     assert not context.warnings
-    assert reference.details["status"] == "optimal"
-    assert hedged.details["expected_cost"] == pytest.approx(reference.details["expected_cost"])
-    ph = hedged.details["ph"]
+    assert reference.summary["status"] == "optimal"
+    assert hedged.summary["expected_cost"] == pytest.approx(reference.summary["expected_cost"])
+    ph = hedged.summary["ph"]
     assert (ph["ranks"], ph["scenarios"]) == (2, 6)
     assert ph["history"][0]["disagreement"] > 0
     # The consensus of the scenarios is a good plan by itself, before the extensive form closes the gap.
-    assert min(step["cost"] for step in ph["history"]) <= 1.05 * reference.details["expected_cost"]
+    assert min(step["cost"] for step in ph["history"]) <= 1.05 * reference.summary["expected_cost"]
 
 
 def test_a_failed_rank_costs_only_the_iterations(tmp_path, monkeypatch):
@@ -81,7 +81,7 @@ def test_a_chain_is_costed_and_the_unconnected_are_named(tmp_path):
         "004": "too much traffic for a hop",
     }
     cost = 2 * 8000 + 1.5 * (21 * 40 + 15_000 + 2 * 15_000)
-    assert result.details["value_after_backhaul"] == pytest.approx(rollout.value - cost)
+    assert result.summary["value_after_backhaul"] == pytest.approx(rollout.value - cost)
     assert "003, 004" in result.headline[1]
 
 
@@ -97,14 +97,14 @@ def test_hubs_may_stand_apart_from_the_sites(tmp_path):
 def test_a_plan_without_sites_has_no_backhaul(tmp_path):
     rollout = random_rollout(0)
     _, result = run(tmp_path, replace(rollout, standing=rollout.standing & False), method="ph")
-    assert (result.details["expected_cost"], result.details["gap"], result.details["hubs"]) == (0, 0, 0)
+    assert (result.summary["expected_cost"], result.summary["gap"], result.summary["hubs"]) == (0, 0, 0)
 
 
 def test_a_stopped_run_still_returns_a_verified_design(tmp_path):
     context = DirectContext(tmp_path)
     context.stop.set()
     _, result = run(tmp_path, random_rollout(2, 30), context=context, method="ph", reliability=0.99999)
-    assert result.details["least_reliability"] >= 0.99999
+    assert result.summary["least_reliability"] >= 0.99999
     assert len(result.tables["backhaul-hops.csv"])
 
 
