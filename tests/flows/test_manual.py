@@ -1,5 +1,6 @@
 """The reference pages are current, and the guides' examples work."""
 
+import pkgutil
 import re
 import shlex
 import tomllib
@@ -48,10 +49,14 @@ def test_the_guide_to_runs(study, monkeypatch):
     assert [invoke(shlex.split(line)[1:]) for line in lines] == [0] * 5
 
 
-def test_running_from_python(study, monkeypatch, capsys):
-    monkeypatch.chdir(study.parent)
-    exec(*blocks("architecture.md", "python"))
-    assert capsys.readouterr().out == "8.0 1.0\n"
+def test_the_architecture_matches_the_folders_and_names_what_exists():
+    page = (DOCS / "architecture.md").read_text(encoding="utf-8")
+    packages = [path.parent for path in DOCS.parent.glob("*/py.typed")]
+    rooms = [path.parent for path in DOCS.parent.glob("pipeline/*/__init__.py")]
+    assert sorted(re.findall(r"(?m)^(\w+)/ ", page)) == sorted(path.name for path in packages)
+    assert sorted(re.findall(r"(?m)^  (\w+)/ ", page)) == sorted(path.name for path in rooms)
+    for name in re.findall(r"`((?:flows|pipeline|models)(?:\.\w+){2,})`", page):
+        assert "sppy" in name or pkgutil.resolve_name(name)  # Importing that one would start MPI.
 
 
 def test_the_settings_in_the_guide_to_several_hosts():

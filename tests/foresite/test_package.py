@@ -77,6 +77,17 @@ def test_the_docstrings_examples_run(town, planned, tmp_path, monkeypatch):
     assert ran > 10
 
 
+@pytest.mark.filterwarnings("ignore::scenarios.errors.ForesiteWarning")
+@pytest.mark.parametrize("page", ["README.md", "docs/guides/python.md"])
+def test_the_manuals_python_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(foresite.write_example(tmp_path, sites=5).parent)
+    shown = []
+    monkeypatch.setattr("plotly.graph_objects.Figure.show", lambda figure: shown.append(figure))
+    (program,), names = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL), {}
+    exec(program, names)
+    assert names["run"].verify().ok and len(shown) == program.count(".show()")
+
+
 def test_the_notebook_plans_on_two_ranks_and_compares_two_trees(tmp_path):
     notebook = nbformat.read(ROOT / "examples" / "plan-a-city.ipynb", 4)
     assert not any(cell.get("outputs") for cell in notebook.cells), "store it without outputs"

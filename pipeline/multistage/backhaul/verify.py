@@ -7,6 +7,7 @@ import numpy as np
 
 from models.backhaul.multistage.evaluate import evaluate_hops
 from models.backhaul.multistage.problem import empty_plan
+from pipeline.exports.wording import money
 from pipeline.multistage.backhaul.network import PlannedRollout, gather_points, hop_problem, hub_sites, hubs_are_chosen
 from pipeline.multistage.backhaul.settings import BackhaulSection
 from pipeline.multistage.backhaul.tables import HOPS, HUBS, NODES, UNCONNECTED
@@ -55,7 +56,7 @@ def verify_backhaul(section: BackhaulSection, rollout: PlannedRollout, folder: P
         f"the reliabilities in {NODES} are not the plan's": not agrees(1 - nodes["reliability"], 1 - found.reliability),
         f"{UNCONNECTED} does not list the sites that no hop feeds": listed(found.unconnected)
         != set(zip(left["node"], left["site_id"], strict=True)),
-        f"the summary's cost or value is not the plan's, which costs {cost:,.2f}": not agrees(
+        f"the summary's cost or value is not the plan's, which costs {money(cost, exact=True)}": not agrees(
             [stated.get("expected_cost", math.nan), stated.get("value_after_backhaul", math.nan)],
             [cost, rollout.value - cost],
         ),

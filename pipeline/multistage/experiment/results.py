@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from pipeline.exports.wording import money
 from pipeline.multistage.experiment.grid import SEED_KEYS, Grid, Trial, label
 from pipeline.multistage.experiment.runs import Experiment, Failure
 from pipeline.runs.record import open_run
@@ -46,8 +47,8 @@ def stability_lines(table: pd.DataFrame, grid: Grid) -> list[str]:
         row = {key: runs[key].iloc[0] for key in keys} | {"runs": len(runs)}
         for measure in MEASURES:
             if measure in runs:
-                spread = f" ± {runs[measure].std():,.0f}" if len(runs) > 1 else ""
-                row[measure.replace("_", " ")] = f"{runs[measure].mean():,.0f}{spread}"
+                spread = f" ± {money(runs[measure].std(), exact=True)}" if len(runs) > 1 else ""
+                row[measure.replace("_", " ")] = f"{money(runs[measure].mean(), exact=True)}{spread}"
         rows.append(row | {"widest gap": f"{gap:.2%}" if pd.notna(gap := runs["gap"].max()) else ""})
     return pd.DataFrame(rows).to_string(index=False).splitlines()
 
