@@ -10,6 +10,7 @@ import sys
 import time
 import urllib.request
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from filelock import FileLock
@@ -185,9 +186,11 @@ def _flush_to_server() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    for worker in (EventsWorker, APILogWorker):
-        with contextlib.suppress(TimeoutError):
-            worker.drain_all(timeout=10)
+    # Where an event loop runs, as in a notebook, Prefect would hand back a coroutine. Another thread has no loop.
+    with ThreadPoolExecutor(1) as thread:
+        for worker in (EventsWorker, APILogWorker):
+            with contextlib.suppress(TimeoutError):
+                thread.submit(worker.drain_all, timeout=10).result()
 
 
 @contextlib.contextmanager

@@ -11,6 +11,7 @@ from foresite.kinds import open_run
 from foresite.options import Folder, Options, run_options, study_changes
 from foresite.results import Run
 from pipeline.runs.frames import frames_as_files, naming_frames
+from pipeline.runs.summary import Summary
 from pipeline.study.load import StudySource
 from scenarios.errors import InputError
 
@@ -26,7 +27,7 @@ class ExperimentResult:
     folder: Path
     table: "pd.DataFrame"
     """One row per run, with its value in sample and out of sample. `status` and `message` tell of a failure."""
-    runs: Mapping[str, Run[Any]]
+    runs: Mapping[str, Run[Summary]]
     """Those that have a result, by the name in the table's column `run`."""
     vary: Mapping[str, list[Any]]
 

@@ -1,7 +1,7 @@
 """Each kind's own class of run, with its summary's type and its usual tables."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from foresite.options import Folder
 from foresite.results import Run
@@ -12,6 +12,7 @@ from pipeline.kinds.power.summary import PowerSummary
 from pipeline.kinds.rollout.summary import RolloutSummary
 from pipeline.kinds.towers.summary import TowersSummary
 from pipeline.runs import record
+from pipeline.runs.summary import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,7 @@ class Table:
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name.replace("_", "-")
 
-    def __get__(self, run: Run[Any] | None, owner: type) -> "pd.DataFrame":
+    def __get__(self, run: Run[Summary] | None, owner: type) -> "pd.DataFrame":
         return self if run is None else run.tables[self._name]
 
 
@@ -73,7 +74,7 @@ class PowerRun(Run[PowerSummary]):
     coverage = Table()
 
 
-CLASSES: dict[str, type[Run[Any]]] = {
+CLASSES: dict[str, type[Run[Summary]]] = {
     "rollout": RolloutRun,
     "backhaul": BackhaulRun,
     "allocation": AllocationRun,
@@ -83,7 +84,7 @@ CLASSES: dict[str, type[Run[Any]]] = {
 }
 
 
-def open_run(folder: Folder) -> Run[Any]:
+def open_run(folder: Folder) -> Run[Summary]:
     """Return the run that a folder holds, whichever release wrote it and wherever it lies now.
 
     Raises:

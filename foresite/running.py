@@ -11,6 +11,7 @@ from foresite.options import Folder, Options, run_options, study_changes
 from foresite.results import Run
 from pipeline.runs.execute import Work
 from pipeline.runs.frames import frames_as_files, naming_frames
+from pipeline.runs.summary import Summary
 from pipeline.study.load import StudySource
 from pipeline.study.schema import Study
 from scenarios.errors import ForesiteWarning
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 
 
 @naming_frames()
-def run(study: StudySource, out: Folder | None = None, **options: Unpack[Options]) -> Run[Any]:
+def run(study: StudySource, out: Folder | None = None, **options: Unpack[Options]) -> Run[Summary]:
     """Run a study of any kind without Prefect, as `foresite run --direct` does.
 
     Ctrl-C, or interrupting a notebook, returns the best plan so far with the status `interrupted`.
@@ -61,7 +62,7 @@ def run(study: StudySource, out: Folder | None = None, **options: Unpack[Options
     return _start(loaded, out, options)
 
 
-def run_flow(study: StudySource, out: Folder | None = None, **options: Unpack[Options]) -> Run[Any]:
+def run_flow(study: StudySource, out: Folder | None = None, **options: Unpack[Options]) -> Run[Summary]:
     """Run a study as a Prefect flow with a task for each step, as `foresite run` does.
 
     Called from your own flow or task, it is a subflow on your server. Otherwise it uses the server that you have
@@ -80,7 +81,7 @@ def run_flow(study: StudySource, out: Folder | None = None, **options: Unpack[Op
     return run(study, out, **options)
 
 
-def solve(instance: Folder, out: Folder | None = None, **options: Unpack[Options]) -> Run[Any]:
+def solve(instance: Folder, out: Folder | None = None, **options: Unpack[Options]) -> Run[Summary]:
     """Solve a prepared instance, as `foresite solve` does.
 
     Args:
@@ -95,7 +96,7 @@ def solve(instance: Folder, out: Folder | None = None, **options: Unpack[Options
 
 @naming_frames()
 def replan(
-    earlier: Run[Any] | Folder,
+    earlier: Run[Summary] | Folder,
     out: Folder | None = None,
     *,
     history: "Folder | pd.DataFrame | None" = None,
@@ -105,7 +106,7 @@ def replan(
     traffic: float | None = None,
     study: StudySource | None = None,
     **options: Unpack[Options],
-) -> Run[Any]:
+) -> Run[Summary]:
     """Plan again from an earlier run, newer traffic and the sites really built, as `foresite replan` does.
 
     Args:
@@ -138,7 +139,7 @@ def _all_changes(options: Options) -> dict[str, Any]:
     return study_changes(options) | overrides(analyse=options.get("analyse", False))
 
 
-def _start(study: Study, out: Folder | None, options: Options, work: Work | None = None) -> Run[Any]:
+def _start(study: Study, out: Folder | None, options: Options, work: Work | None = None) -> Run[Summary]:
     direct, verbose = options.get("direct", True), options.get("verbose", False)
     finished = open_run(running.start_run(study, run_options(out, options), direct, work, verbose).folder)
     # Only now, so that a filter which turns warnings into errors costs no result.

@@ -174,7 +174,7 @@ def test_an_experiment_returns_its_table_and_runs(town, planned):
 
 
 OWN_FLOW = """
-import sys
+import asyncio, sys
 from prefect import flow, get_run_logger
 from prefect.client.orchestration import get_client
 import foresite
@@ -185,15 +185,18 @@ def mine():
     get_run_logger().info("my own log line")
     return objective
 
-with foresite.prefect_session():
-    print(mine())
-    with get_client(sync_client=True) as client:
-        runs = {client.read_flow(run.flow_id).name: run for run in client.read_flow_runs()}
-        print(sorted((name, bool(run.parent_task_run_id), run.state_name) for name, run in runs.items()))
+async def as_in_a_notebook():
+    with foresite.prefect_session():
+        print(mine())
+        with get_client(sync_client=True) as client:
+            runs = {client.read_flow(run.flow_id).name: run for run in client.read_flow_runs()}
+            print(sorted((name, bool(run.parent_task_run_id), run.state_name) for name, run in runs.items()))
+
+asyncio.run(as_in_a_notebook())
 """
 
 
-def test_a_users_own_flow_calls_ours_as_a_subflow(tmp_path, monkeypatch):
+def test_a_users_own_flow_calls_ours_as_a_subflow_in_an_event_loop(tmp_path, monkeypatch):
     study = EXAMPLES / "allocation" / "study.toml"
     for name, value in {"FORESITE_HOME": tmp_path, "PREFECT_HOME": tmp_path / "prefect", "DO_NOT_TRACK": 1}.items():
         monkeypatch.setenv(name, str(value))
@@ -204,4 +207,4 @@ def test_a_users_own_flow_calls_ours_as_a_subflow(tmp_path, monkeypatch):
     objective, runs = done.stdout.splitlines()
     assert float(objective) == pytest.approx(foresite.run(study).objective)
     assert runs == str([("foresite-allocation", True, "Completed"), ("mine", False, "Completed")])
-    assert "my own log line" in done.stderr
+    assert "my own log line" in done.stderr and "never awaited" not in done.stderr
