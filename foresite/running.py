@@ -81,6 +81,7 @@ def run_flow(study: StudySource, out: Folder | None = None, **options: Unpack[Op
     return run(study, out, **options)
 
 
+@naming_frames()
 def solve(instance: Folder, out: Folder | None = None, **options: Unpack[Options]) -> Run[Summary]:
     """Solve a prepared instance, as `foresite solve` does.
 
