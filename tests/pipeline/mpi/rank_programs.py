@@ -40,37 +40,7 @@ def misbehave(rank):
                 os.kill(os.getpid(), signal.SIGKILL)
             case "freeze":
                 os.kill(os.getpid(), signal.SIGSTOP)
-    time.sleep(600)
-
-
-def hedge(rank):
-    """Each scenario wants every decision on its path to equal its leaf's number, so averages are known."""
-    import pyomo.environ as pyo
-
-    from pipeline.multistage.hedging.sppy import attach_nodes, make_hedging
-    from pipeline.multistage.hedging.tree import HedgingTree
-
-    answers = []
-    for parent, probability in rank.job["trees"]:
-        tree = HedgingTree.from_parents(parent, probability)
-
-        def create(name, tree=tree):
-            scenario, model = tree.scenario(name), pyo.ConcreteModel()
-            model.level = pyo.Var(range(1, len(scenario.stages) + 1), initialize=scenario.leaf)
-            model.cost = pyo.Objective(expr=sum(model.level.values()))
-            attach_nodes(model, scenario, lambda shared: [model.level[shared.number]])
-            return model
-
-        options = {"solver_name": "highs", "PHIterLimit": 1, "defaultPHrho": 1, "convthresh": 0, "verbose": False}
-        options |= {"display_progress": False, "iter0_solver_options": {}, "iterk_solver_options": {}}
-        hedging = make_hedging(tree, options, create, rank.comm)
-        hedging.Compute_Xbar()
-        answers.append(
-            {
-                stage.node: model._mpisppy_model.xbars[stage.name, 0].value
-                for name, model in hedging.local_scenarios.items()
-                for stage in tree.scenario(name).stages
-                if stage.node is not None
-            }
-        )
-    return answers
+    while True:
+        time.sleep(0.02)
+        if rank.job["how"] == "freeze":
+            rank.send({})

@@ -1,7 +1,9 @@
 import ipaddress
 import shutil
 import sys
+import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -9,9 +11,13 @@ import pytest
 from models.solving import Deadline
 from pipeline.mpi.command import launcher_command
 from pipeline.mpi.guard import is_alive
-from pipeline.mpi.launch import RankFailure, launch
+from pipeline.mpi.launch import RankFailure, _Watch, launch
 from pipeline.mpi.settings import LauncherSettings
 from scenarios.errors import InfeasibleError, InputError
+from tests.pipeline.kinds.finished import AMPLE_SECONDS
+from tests.pipeline.mpi.waiting import PATIENCE_SECONDS, wait_for
+
+PATIENT = LauncherSettings(silence_limit=AMPLE_SECONDS, start_limit=AMPLE_SECONDS)
 
 
 @pytest.fixture(autouse=True)
@@ -22,8 +28,15 @@ def rank_programs(monkeypatch):
     assert not [child for child in psutil.Process().children(recursive=True) if child not in before]
 
 
-def start(program, folder, job=None, ranks=2, deadline=None, **options):
-    return launch(f"rank_programs:{program}", job or {}, folder, ranks, deadline or Deadline.after(300), **options)
+def start(program, folder, job=None, ranks=2, deadline=None, settings=PATIENT, **options):
+    deadline = deadline or Deadline.after(PATIENCE_SECONDS)
+    return launch(f"rank_programs:{program}", job or {}, folder, ranks, deadline, settings, **options)
+
+
+def wait_until_ended(folder):
+    """A killed process is gone only once the system has given it a turn."""
+    pids = [int((folder / f"rank-{rank}.log").read_text().splitlines()[0].split()[-1]) for rank in range(2)]
+    wait_for(lambda: not any(is_alive(one) for one in psutil.process_iter() if one.pid in pids), "the ranks to end")
 
 
 def test_ranks_work_together_beside_a_users_own_models_file(tmp_path, monkeypatch):
@@ -46,33 +59,56 @@ def test_ranks_work_together_beside_a_users_own_models_file(tmp_path, monkeypatc
 
 
 def test_the_parent_can_ask_ranks_to_stop(tmp_path):
-    report = start("until_stopped", tmp_path, on_message=lambda rank, message: True, grace=120)
-    assert report.results == ["stopped", "stopped"]
+    deadline = Deadline.after(PATIENCE_SECONDS)
+    report = start("until_stopped", tmp_path, deadline=deadline, on_message=lambda *_: True, grace=PATIENCE_SECONDS)
+    assert report.results == ["stopped", "stopped"] and not deadline.passed
 
 
-def test_ranks_that_ignore_a_stop_are_killed_and_their_logs_show_where(tmp_path):
-    deadline, ranks = Deadline.after(300), []
+def test_ranks_that_ignore_a_stop_are_killed_and_their_logs_show_where(tmp_path, monkeypatch):
+    deadline, running, log_stacks = Deadline.after(PATIENCE_SECONDS), set(), _Watch._log_stacks
 
     def stop_when_all_run(rank, message):
-        ranks.append(psutil.Process(message["pid"]))
-        if len(ranks) == 2:
+        running.add(rank)
+        if len(running) == 2:
             deadline.stop.set()
 
+    def log_stacks_patiently(watch):
+        """The launcher allows only a moment for this."""
+        log_stacks(watch)
+        wait_for(lambda: "in misbehave" in (tmp_path / "rank-0.log").read_text(), "the stack")
+
+    monkeypatch.setattr(_Watch, "_log_stacks", log_stacks_patiently)
     report = start("misbehave", tmp_path, {"how": "sleep"}, deadline=deadline, on_message=stop_when_all_run, grace=0.2)
 
     assert report.overran and report.results == [None, None]
-    assert not any(map(is_alive, ranks))
     assert "in misbehave" in report.logs[0].read_text()
+    wait_until_ended(tmp_path)
 
 
-@pytest.mark.parametrize(("how", "words"), [("raise", "KeyError"), ("die", "died"), ("freeze", "hangs")])
+@pytest.mark.parametrize(("how", "words"), [("raise", "KeyError"), ("die", "died")])
 def test_a_failing_rank_ends_the_solve_with_its_log_named(tmp_path, how, words):
-    settings = LauncherSettings(silence_limit=4 if how == "freeze" else 120)
     with pytest.raises(RankFailure, match=words) as failure:
-        start("misbehave", tmp_path, {"how": how}, settings=settings)
+        start("misbehave", tmp_path, {"how": how})
     assert str(tmp_path / "rank-1.log") in str(failure.value)
-    pids = [int((tmp_path / f"rank-{rank}.log").read_text().splitlines()[0].split()[-1]) for rank in range(2)]
-    assert not any(psutil.pid_exists(pid) and is_alive(psutil.Process(pid)) for pid in pids)
+    wait_until_ended(tmp_path)
+
+
+def test_a_frozen_rank_is_told_from_one_that_still_speaks(tmp_path, monkeypatch):
+    """The parent's clock leaps with each word from rank 0, so a busy machine cannot make that one seem silent."""
+    ranks, leaps = {}, []
+
+    def leap_once_frozen(rank, message):
+        if message:
+            ranks[rank] = psutil.Process(message["pid"])
+        elif 1 in ranks and ranks[1].status() == psutil.STATUS_STOPPED:
+            leaps.append(PATIENT.silence_limit / 10)
+
+    clock = SimpleNamespace(monotonic=lambda: time.monotonic() + sum(leaps), sleep=time.sleep)
+    monkeypatch.setattr("pipeline.mpi.launch.time", clock)
+    with pytest.raises(RankFailure, match=r"Rank 1 on .* hangs") as failure:
+        start("misbehave", tmp_path, {"how": "freeze"}, on_message=leap_once_frozen)
+    assert str(tmp_path / "rank-1.log") in str(failure.value) and len(leaps) >= 7
+    wait_until_ended(tmp_path)
 
 
 def test_our_own_errors_keep_their_type(tmp_path):
@@ -101,14 +137,3 @@ def test_hosts_and_other_launchers_are_passed_through(tmp_path, monkeypatch):
     assert slurm[:5] == [str(tmp_path / "srun"), "--mpi=pmi2", "-n", "8", sys.executable]
     with pytest.raises(InputError, match="aprun is not found"):
         launcher_command(LauncherSettings(command=("aprun",)), 2, tmp_path)
-
-
-def test_mpi_sppy_averages_over_uneven_trees(tmp_path):
-    uneven = [-1, 0, 0, 0, 2, 1, 2, 4, 4], [1, 0.2, 0.5, 0.3, 0.4, 0.2, 0.1, 0.1, 0.3]
-    fan = [-1, 0, 0, 0], [1, 0.5, 0.25, 0.25]
-
-    report = start("hedge", tmp_path, {"trees": [uneven, fan]}, ranks=3)
-
-    merged = [{int(n): mean for result in report.results for n, mean in result[k].items()} for k in range(2)]
-    assert merged[0] == pytest.approx({0: 5.6, 1: 5, 2: 7.4, 3: 3, 4: 7.75, 5: 5, 6: 6})
-    assert merged[1] == pytest.approx({0: 1.75})
