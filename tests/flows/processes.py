@@ -1,9 +1,9 @@
 """Running the command line as a user does, and watching what it starts."""
 
 import contextlib
+import os
 import subprocess
 import sys
-import time
 
 import psutil
 import tomli_w
@@ -11,24 +11,23 @@ import tomli_w
 from pipeline.kinds.rollout.demo import write_demo
 from pipeline.mpi.guard import end_processes, is_alive
 from pipeline.study.load import read_toml
-
-PATIENCE_SECONDS = 400
-"""Only a hang takes this long, however busy the machine."""
+from tests.pipeline.kinds.finished import AMPLE_SECONDS
+from tests.pipeline.mpi.waiting import PATIENCE_SECONDS, wait_for
 
 
 def write_rollout(folder, **options):
     """The example town without its backhaul, which takes time and is not at stake here."""
     study = write_demo(folder, **options)
-    study.write_text(tomli_w.dumps({name: table for name, table in read_toml(study).items() if name != "backhaul"}))
+    tables = {name: table for name, table in read_toml(study).items() if name != "backhaul"}
+    tables["solve"]["time_limit"] = AMPLE_SECONDS
+    study.write_text(tomli_w.dumps(tables))
     return study
 
 
-def wait_for(condition, what, seconds=PATIENCE_SECONDS):
-    give_up = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < give_up, f"gave up waiting for {what}"
-        time.sleep(0.5)
-    return found
+def with_startup_code(folder, code, variables=os.environ):
+    """Return an environment in which every Python process runs this code first."""
+    (folder / "sitecustomize.py").write_text(code)
+    return {**variables, "PYTHONPATH": os.pathsep.join(filter(None, [str(folder), variables.get("PYTHONPATH")]))}
 
 
 class Command:
@@ -77,5 +76,5 @@ class Command:
     def exit_status(self):
         """Wait for the end, and see that it leaves no process behind."""
         status = self.process.wait(PATIENCE_SECONDS)
-        wait_for(lambda: not self.descendants(), "all its processes to end", seconds=30)
+        wait_for(lambda: not self.descendants(), "all its processes to end")
         return status

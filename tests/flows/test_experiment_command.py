@@ -15,15 +15,30 @@ from pipeline.kinds.rollout.demo import write_demo
 from pipeline.multistage.experiment.grid import plan_trials
 from pipeline.multistage.experiment.runs import STOP_FILE, Experiment
 from pipeline.multistage.experiment.steps import run_experiment, run_in_turn
+from tests.flows.processes import with_startup_code
+from tests.pipeline.kinds.finished import AMPLE_SECONDS
+from tests.pipeline.mpi.waiting import PATIENCE_SECONDS, wait_for
 
-STUDY = """kind = "rollout"
+STUDY = f"""kind = "rollout"
 sites.file = "sites.csv"
-population = { file = "population.tif", pixel_m = 100 }
-traffic = { stages = 4, initial_mb = 30 }
+population = {{ file = "population.tif", pixel_m = 100 }}
+traffic = {{ stages = 4, initial_mb = 30 }}
 tree.nodes = 6
 limits.build_limit = 2
 solve.method = "search"
+solve.time_limit = {AMPLE_SECONDS}
 analysis.paths = 100
+"""
+# The second run waits for the request to stop, so that a third is always left to do.
+HOLD_SECOND_RUN = f"""
+import pathlib, sys, time
+
+def hold(event, arguments):
+    if event == "os.mkdir" and (run := pathlib.Path(str(arguments[0]))).parent.name == "runs" and not run.exists():
+        while any(run.parent.glob("*/summary.json")) and not (run.parents[1] / {STOP_FILE!r}).exists():
+            time.sleep(0.05)
+
+sys.addaudithook(hold)
 """
 
 
@@ -82,8 +97,7 @@ def test_a_stop_keeps_what_is_finished(town):
     def stopping(experiment, trials):
         for ended in run_in_turn(experiment, trials):
             stop.set()
-            while not (experiment.out / STOP_FILE).exists():
-                threading.Event().wait(0.05)
+            wait_for((experiment.out / STOP_FILE).exists, "the request to reach the runs")
             yield ended
 
     assert run_experiment(planned, stopping, stop).table["status"].tolist() == ["optimal", "stopped"]
@@ -94,14 +108,13 @@ def test_runs_on_dask_share_the_radio_step_and_end_in_order_on_ctrl_c(town, monk
     pytest.importorskip("prefect_dask")
     monkeypatch.delenv("PREFECT_API_URL", raising=False)
     monkeypatch.setenv("PREFECT_HOME", str(town.parent / "prefect"))
-    command = [Path(sys.executable).with_name("foresite"), "experiment", town, "--out", "out", "--seeds", "12"]
-    with subprocess.Popen(
-        [*command, "--workers", "1"], cwd=town.parent, stderr=subprocess.PIPE, text=True, start_new_session=True
-    ) as process:
+    command = [Path(sys.executable).with_name("foresite"), "experiment", town, "--out", "out", "--seeds", "3"]
+    options = {"cwd": town.parent, "env": with_startup_code(town.parent, HOLD_SECOND_RUN), "start_new_session": True}
+    with subprocess.Popen([*command, "--workers", "1"], stderr=subprocess.PIPE, text=True, **options) as process:
         try:
             told = list(itertools.takewhile(lambda line: not line.startswith("Run 1 of"), process.stderr))
             os.killpg(process.pid, signal.SIGINT)
-            told.append(process.communicate(timeout=600)[1])
+            told.append(process.communicate(timeout=PATIENCE_SECONDS)[1])
         finally:
             process.kill()
     assert "--resume makes them up" in told[-1], told

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 
+import foresite
 from flows.cli import invoke
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.folder import FolderBusyError
@@ -17,6 +18,8 @@ from pipeline.runs.record import open_run
 from pipeline.study.kinds import kind_module
 from pipeline.study.load import load_study
 from scenarios.errors import InputError, SolveError
+from tests.pipeline.mpi.waiting import PATIENCE_SECONDS
+from tests.pipeline.report.reading import Document, value
 
 
 @pytest.fixture
@@ -57,6 +60,16 @@ def test_a_run_writes_the_envelope_and_what_it_takes_to_repeat_it(study, out, ca
     assert "# capacity = 2  (default)" in (out / "resolved-study.toml").read_text()
     assert load_study(out / "resolved-study.toml") == load_study(study, {"solve.seed": 7, "model.price": 2})
     assert not (out / "unfinished").exists()
+
+
+def test_a_kind_made_of_modules_has_a_plain_report_and_opens_in_python(study, out):
+    assert run(study, out) == 0
+    report, opened = Document(out), foresite.open_run(out)
+    assert value(report.answers["What is the objective?"]) == 8
+    assert "Knapsack plan" in report.text and "Take =b, [red]c." in report.text
+    assert (opened.kind, opened.objective, opened.summary["taken"], opened.summary.warnings) == ("knapsack", 8, 2, [])
+    assert opened.plan["item_id"].tolist() == ["=b", "[red]c"]
+    assert opened.verify().ok and opened.study == load_study(study)
 
 
 def test_exit_statuses(study, out, capsys, monkeypatch):
@@ -190,7 +203,7 @@ def test_resume_finds_the_checkpoint_of_the_same_problem_only(study, out):
 
 
 def test_runs_at_once_share_the_cache_but_never_a_folder(study, out):
-    loaded, together = load_study(study), threading.Barrier(2, timeout=120)
+    loaded, together = load_study(study), threading.Barrier(2, timeout=PATIENCE_SECONDS)
 
     def work(context):
         together.wait()

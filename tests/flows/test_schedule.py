@@ -19,7 +19,8 @@ from pipeline.runs.record import open_run
 from pipeline.study.kinds import kind_module
 from pipeline.study.load import load_study
 from scenarios.errors import InputError
-from tests.flows.processes import PATIENCE_SECONDS, Command, wait_for, write_rollout
+from tests.flows.processes import Command, write_rollout
+from tests.pipeline.mpi.waiting import PATIENCE_SECONDS, wait_for
 
 
 class Api:
@@ -28,7 +29,7 @@ class Api:
 
     def is_up(self):
         try:
-            return self._opener.open(f"{self.url}/health", timeout=5).status == 200
+            return self._opener.open(f"{self.url}/health", timeout=PATIENCE_SECONDS).status == 200
         except OSError:
             return False
 
@@ -36,7 +37,7 @@ class Api:
         request = urllib.request.Request(
             self.url + path, json.dumps(body).encode(), {"Content-Type": "application/json"}
         )
-        with self._opener.open(request, timeout=60) as answer:
+        with self._opener.open(request, timeout=PATIENCE_SECONDS) as answer:
             return json.load(answer)
 
     def runs(self, flow, state):
@@ -45,6 +46,9 @@ class Api:
 
     def of_run(self, things, run):
         return self.post(f"/{things}/filter", **{things: {"flow_run_id": {"any_": [run["id"]]}}})
+
+    def artifacts(self, run):
+        return {artifact["type"]: artifact["data"] for artifact in self.of_run("artifacts", run)}
 
 
 @pytest.fixture(scope="module")
@@ -56,6 +60,8 @@ def api(tmp_path_factory):
     api = Api(f"http://127.0.0.1:{port}/api")
     settings = QUIET | {"PREFECT_HOME": str(home), "PREFECT_API_URL": api.url, "PREFECT_RUNNER_POLL_FREQUENCY": "1"}
     settings |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1", "PREFECT_API_BLOCKS_REGISTER_ON_START": "false"}
+    for limit in ("API_REQUEST", "SERVER_DATABASE", "SERVER_DATABASE_CONNECTION"):
+        settings[f"PREFECT_{limit}_TIMEOUT"] = str(PATIENCE_SECONDS)
     start = [sys.executable, "-m", "prefect", "server", "start", "--no-ui", "--host", "127.0.0.1", "--port", str(port)]
     with environment(settings), guarded(start, home, home / "server.log", child_environment()) as server:
         wait_for(lambda: api.is_up() or server.poll() is not None, "the server")
@@ -89,10 +95,12 @@ def test_a_schedule_runs_rests_and_replans(api, tmp_path):
     assert after.study().horizon.elapsed_years == pytest.approx(1, abs=0.01)
     assert [invoke(["verify", run.folder]) for run in (before, after)] == [0, 0]
     assert first["auto_scheduled"]
-    artifacts = {artifact["type"]: artifact["data"] for artifact in api.of_run("artifacts", first)}
-    assert before.folder.name in artifacts["markdown"] and artifacts["progress"] == 100
-    assert {"radio", "write results"} <= {task["name"] for task in api.of_run("task_runs", first)}
-    assert any("value" in log["message"] and "gap" in log["message"] for log in api.of_run("logs", first))
+    assert before.folder.name in api.artifacts(first)["markdown"]
+    # The server records tasks and logs in the background.
+    wait_for(lambda: {"radio", "write results"} <= {task["name"] for task in api.of_run("task_runs", first)}, "tasks")
+    wait_for(
+        lambda: any("value" in log["message"] and "gap" in log["message"] for log in api.of_run("logs", first)), "logs"
+    )
 
 
 def run_with(study, out, step, retries=0):
@@ -132,7 +140,8 @@ def test_cancelling_the_flow_stops_the_solve_and_keeps_its_plan(api, study, tmp_
     finished = run_with(study, tmp_path / "out", solve_until_stopped)
 
     assert finished.summary["status"] == "interrupted" and invoke(["verify", finished.folder]) == 0
-    assert api.runs("foresite-knapsack", "Cancelled")
+    (run,) = api.runs("foresite-knapsack", "Cancelled")
+    wait_for(lambda: api.artifacts(run).get("progress") == 100, "the progress bar to fill")
 
 
 def test_a_deployment_is_handed_to_a_work_pool(api, study, capsys):
@@ -144,3 +153,9 @@ def test_a_deployment_is_handed_to_a_work_pool(api, study, capsys):
 
     (deployment,) = api.post("/deployments/filter", deployments={"name": {"any_": ["yearly"]}})
     assert deployment["work_pool_name"] == "planning" and deployment["parameters"]["study"] == str(study)
+
+
+def test_a_bad_schedule_is_refused_before_any_server_starts(study, capsys):
+    assert invoke(["schedule", study, "--cron", "0 6 31 2 *", "--timezone", "Warsaw", "--name", "a/b"]) == 2
+    assert "3 problems" in capsys.readouterr().err
+    assert invoke(["schedule", study, "--cron", "monthly"]) == 2

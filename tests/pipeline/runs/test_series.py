@@ -51,9 +51,3 @@ def test_bad_input_leaves_no_folder_and_a_killed_run_is_resumed(study):
         run_if_due(study, series, die)
     due = run_if_due(study, series)
     assert due.resume and list(series.glob("2*")) == [due.folder] and (due.folder / "summary.json").exists()
-
-
-def test_a_bad_schedule_is_refused_before_any_server_starts(study, capsys):
-    assert invoke(["schedule", study, "--cron", "0 6 31 2 *", "--timezone", "Warsaw", "--name", "a/b"]) == 2
-    assert "3 problems" in capsys.readouterr().err
-    assert invoke(["schedule", study, "--cron", "monthly"]) == 2

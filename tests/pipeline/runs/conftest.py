@@ -1,0 +1,3 @@
+from tests.flows.conftest import study
+
+__all__ = ["study"]
