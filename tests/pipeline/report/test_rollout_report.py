@@ -14,20 +14,25 @@ from flows.cli import invoke
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.kinds.rollout.demo import write_demo
 from pipeline.traffic.step import read_tree_csv
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, AMPLE_TIME
 from tests.pipeline.kinds.rollout.running import run
 from tests.pipeline.report.reading import MARKUP, Document, value
 
-QUICK = {"solve.method": "search", "solve.gap": 0.1, "solve.time_limit": 120, "node_yield.markets": 300}
+QUICK = {"solve.method": "search", "solve.gap": 0, "node_yield.markets": 300}
+QUICK |= {"solve.time_limit": AMPLE_SECONDS, "node_yield.time_limit": AMPLE_SECONDS}
 CURRENCY = "<i>zł"
 
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
-    study = write_demo(tmp_path_factory.mktemp("demo"))
+    """Few enough sites to enumerate, so every machine draws the same plan, and enough for a table to be searched."""
+    study = write_demo(tmp_path_factory.mktemp("demo"), sites=18)
     sites = read_csv(study.with_name("sites.csv"))
     write_csv(sites.assign(site_id=sites["site_id"] + MARKUP), study.with_name("sites.csv"))
-    own = {"backhaul.method": "search", "backhaul.gap": 0.9, "backhaul.time_limit": 120, "economics.currency": CURRENCY}
-    return run(study, tmp_path_factory.mktemp("run"), QUICK | own).folder
+    backhaul = {"backhaul.method": "search", "backhaul.gap": 0.9, "backhaul.time_limit": AMPLE_SECONDS}
+    finished = run(study, tmp_path_factory.mktemp("run"), QUICK | backhaul | {"economics.currency": CURRENCY})
+    assert finished.summary["status"] == "optimal"
+    return finished.folder
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +41,6 @@ def analysed(tmp_path_factory):
     study.write_text(study.read_text().partition("[solve]")[0])
     own = {
         "tree.nodes": 12,
-        "solve.gap": 0.001,
         "analysis.enabled": True,
         "analysis.paths": 200,
         "economics.opex": 90_000,
@@ -172,6 +176,7 @@ def test_markup_in_names_shows_as_text(demo, visit):
     assert page.locator("#map .hovertext .line").first.text_content() == site["site_id"]
     assert page.locator("#cash-flow .ytitle").text_content() == f"Cash flow (million {CURRENCY})"
 
+    assert len(Document(demo).tables["chances"]) > 15, "a shorter table has no search box"
     page.get_by_label("Find in: Each site's chance").fill(site["site_id"])
     assert page.locator("#chances tbody tr:visible td:first-child").all_inner_texts() == [site["site_id"]]
     assert page.locator("img, i, #x").count() == 0
@@ -251,10 +256,8 @@ def test_an_effect_within_the_gaps_is_given_only_by_its_limit(analysed, tmp_path
 
 
 def test_a_prepared_instance_has_a_tree_but_no_map(analysed, tmp_path, visit):
-    assert (
-        invoke(["solve", str(analysed / "instance.npz"), "--out", str(tmp_path), "--method", "search", "--analyse"])
-        == 0
-    )
+    flags = ["--method", "search", "--analyse", *AMPLE_TIME]
+    assert invoke(["solve", str(analysed / "instance.npz"), "--out", str(tmp_path), *flags]) == 0
     page, last = visit(tmp_path), read_csv(tmp_path / "nodes.csv").iloc[-1]
     page.select_option("#node", str(last["node"]))
     assert value(facts(page)["Value so far"]) == pytest.approx(last["cumulative_value"], rel=0.005)

@@ -3,10 +3,13 @@ import shutil
 from pipeline.runs.context import DirectContext
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.study.load import load_study
+from tests.pipeline.kinds.finished import declared_summary
 
 
 def run(study, out, overrides=None, **more):
-    return execute(load_study(study, overrides), RunOptions(out), **more)
+    finished = execute(load_study(study, overrides), RunOptions(out), **more)
+    declared_summary(finished.folder)
+    return finished
 
 
 def prepared(study, overrides=None):

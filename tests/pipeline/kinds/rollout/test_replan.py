@@ -1,4 +1,3 @@
-import json
 import shutil
 from functools import partial
 
@@ -13,12 +12,13 @@ from pipeline.multistage.replanning.horizon import moved
 from pipeline.runs.execute import RunOptions, execute
 from pipeline.runs.verify import verify_run
 from pipeline.study.load import load_study
+from tests.pipeline.kinds.finished import declared_summary
 from tests.pipeline.kinds.rollout.running import copy_of, run
 
 
 def replan(earlier, out, *flags):
     assert invoke(["replan", str(earlier), "--out", str(out), "--direct", *map(str, flags)]) == 0
-    return json.loads((out / "summary.json").read_text())
+    return declared_summary(out)
 
 
 @pytest.fixture(scope="module")

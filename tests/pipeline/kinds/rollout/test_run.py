@@ -13,6 +13,7 @@ from flows.cli import invoke
 from pipeline.exports.tables import read_csv, write_csv
 from pipeline.runs.context import Observer
 from pipeline.runs.verify import verify_run
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 from tests.pipeline.kinds.rollout.running import copy_of, run
 
 
@@ -156,12 +157,39 @@ def test_a_stopped_run_keeps_a_plan_that_verifies(town, tmp_path):
     assert verify_run(finished.folder).violations == []
 
 
+def test_hedging_the_plan_and_its_backhaul_on_saturating_traffic(town, tmp_path):
+    hedged = {"solve.method": "ph", "solve.iterations": 2, "backhaul.iterations": 1, "economics.price_per_gb": 5000}
+    more = {"traffic.saturation_mb": 500, "backhaul.time_limit": AMPLE_SECONDS, "backhaul.gap": 0.9}
+    finished = run(town, tmp_path / "run", hedged | more)
+    summary = finished.summary
+    assert summary["ph"]["history"] and summary["backhaul"]["ph"]["history"]
+    assert summary["scenarios"]["process"]["saturation"] == 500
+    assert summary["status"] == "optimal" and verify_run(finished.folder).violations == []
+
+
+def test_the_extensive_form_on_a_runs_own_tree_gives_its_value(planned, town, tmp_path):
+    study = copy_of(town, tmp_path)
+    study.write_text(study.read_text().replace("nodes = 12", ""))
+    own = {"tree.own.file": str(planned.folder / "tree.csv"), "solve.method": "ef"}
+    summary = run(study, tmp_path / "run", own).summary
+    assert (summary["solver"], summary["scenarios"]["method"]) == ("highs", "own")
+    assert summary["objective"] == pytest.approx(planned.summary["objective"], 2e-3)
+
+
+def test_a_runs_own_paths_give_its_value(planned, town, tmp_path):
+    study = copy_of(town, tmp_path)
+    shutil.copy(planned.folder / "paths.csv", study.with_name("history.csv"))
+    study.write_text(study.read_text().replace("traffic.history", "traffic.own_paths").replace("mb_per_unit = 1", ""))
+    summary = run(study, tmp_path / "run").summary
+    assert summary["scenarios"]["sampling"] == "own"
+    assert summary["objective"] == pytest.approx(planned.summary["objective"])
+
+
 def test_solving_the_stored_instance_gives_the_same_value(planned, tmp_path):
     out = tmp_path / "again"
-    assert invoke(["solve", str(planned.folder / "instance.npz"), "--out", str(out), "--method", "search"]) == 0
-    assert json.loads((out / "summary.json").read_text())["objective"] == pytest.approx(
-        planned.summary["objective"], 6e-3
-    )
+    instance = planned.folder / "instance.npz"
+    assert invoke(["solve", str(instance), "--out", str(out), "--method", "search", *AMPLE_TIME]) == 0
+    assert declared_summary(out)["objective"] == pytest.approx(planned.summary["objective"], 6e-3)
     assert list(read_csv(out / "tree.csv")) == ["node", "parent", "stage", "probability", "traffic"]
     assert verify_run(out).violations == []
     write_csv(read_csv(out / "plan.csv").iloc[1:], out / "plan.csv")

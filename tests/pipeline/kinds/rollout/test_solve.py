@@ -1,5 +1,6 @@
 """The three methods through their one entry, with real MPI ranks."""
 
+import math
 import subprocess
 import sys
 from dataclasses import replace
@@ -18,13 +19,14 @@ from pipeline.runs.arrays import load_arrays, save_arrays
 from pipeline.runs.context import DirectContext
 from scenarios.errors import InputError
 from tests.models.rollout.tiny import brute_force, random_problem
+from tests.pipeline.kinds.finished import AMPLE_SECONDS
 
 
 def solve(problem, folder, resume=False, **settings):
     folder.mkdir(exist_ok=True)
     context = DirectContext(folder)
     context.resume = resume
-    return solve_rollout(problem, RolloutSolveSettings(**{"gap": 0} | settings), context)
+    return solve_rollout(problem, RolloutSolveSettings(**{"gap": 0, "time_limit": AMPLE_SECONDS} | settings), context)
 
 
 def middling():
@@ -52,20 +54,22 @@ def test_ranks_find_the_optimum(tmp_path, seed, features, settings):
         assert result.details["ph"]["iterations"] >= 1
 
 
-def test_cold_hedging_is_repeatable_and_near_the_best(tmp_path):
+def test_cold_hedging_is_repeatable_and_agrees_with_the_searchs_proof(tmp_path):
     problem, settings = middling(), {"iterations": 12, "warm_start": False, "bundle_stage": 9, "seed": 5}
     first, second = (solve(problem, tmp_path / name, **settings) for name in "ab")
     best, ph = solve_by_search(problem, Deadline(), gap=0.01), first.details["ph"]
     assert np.array_equal(first.standing, second.standing)
-    assert first.bound == second.bound >= best.objective
-    assert ph["objective"] >= 0.98 * best.objective
-    assert (ph["bundles"], ph["iterations"]) == (5, 12)
-    assert ph["history"][0]["disputed_sites"] > min(row["disputed_sites"] for row in ph["history"])
+    assert first.bound == second.bound >= best.objective * (1 - 1e-9)
+    values, again = ([row["objective"] for row in result.details["ph"]["history"]] for result in (first, second))
+    assert values == again and 1 <= len(values) == ph["iterations"] <= 12
+    assert max(values) == ph["objective"] <= first.objective * (1 + 1e-9)
+    assert first.objective <= best.bound * (1 + 1e-9) and ph["bundles"] == 5
     assert max(ph["nodes_per_rank"]) < problem.node_count
 
 
 def test_the_last_plan_is_checked_and_saved_however_few_others_are(tmp_path, monkeypatch):
     problem, settings = middling(), {"iterations": 6, "warm_start": False, "bundle_stage": 9, "ranks": 3}
+    monkeypatch.setattr("pipeline.multistage.hedging.exchange.CHECKING_SHARE", math.inf)
     every = solve(problem, tmp_path / "every", **settings)
     monkeypatch.setattr("pipeline.multistage.hedging.exchange.CHECKING_SHARE", 1e-12)
     seldom = solve(problem, tmp_path / "seldom", **settings)

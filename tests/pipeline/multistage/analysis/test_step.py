@@ -1,5 +1,3 @@
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,14 +12,16 @@ from pipeline.multistage.analysis.settings import AnalysisSettings
 from pipeline.traffic.settings import TrafficSettings, TreeSettings
 from pipeline.traffic.step import make_scenarios
 from scenarios.errors import InputError
+from tests.pipeline.kinds.finished import AMPLE_SECONDS, AMPLE_TIME, declared_summary
 
-STUDY = """kind = "rollout"
+STUDY = f"""kind = "rollout"
 sites.file = "sites.csv"
-population = { file = "population.tif", pixel_m = 100 }
-traffic = { stages = 5, initial_mb = 10 }
+population = {{ file = "population.tif", pixel_m = 100 }}
+traffic = {{ stages = 5, initial_mb = 10 }}
 tree.nodes = 12
 limits.build_limit = 2
 solve.method = "search"
+solve.time_limit = {AMPLE_SECONDS}
 analysis.paths = 400
 """
 
@@ -34,12 +34,8 @@ def run(tmp_path_factory):
     return folder / "run"
 
 
-def summary_of(folder):
-    return json.loads((folder / "summary.json").read_text())
-
-
 def test_a_run_reports_every_figure_and_its_files_bear_them_out(run):
-    summary, by_leaf = summary_of(run), pd.read_csv(run / "analysis-scenarios.csv")
+    summary, by_leaf = declared_summary(run), pd.read_csv(run / "analysis-scenarios.csv")
     analysis, problem = summary["analysis"], load_instance(run / "instance.npz")
     assert analysis["not_available"] == {}
     assert analysis["stochastic_plan"]["value"] == summary["objective"] > 0
@@ -55,7 +51,7 @@ def test_a_run_reports_every_figure_and_its_files_bear_them_out(run):
 
 
 def test_the_out_of_sample_figures_are_those_of_the_stored_paths(run):
-    tried, paths = summary_of(run)["analysis"]["out_of_sample"], pd.read_csv(run / "out-of-sample.csv")
+    tried, paths = declared_summary(run)["analysis"]["out_of_sample"], pd.read_csv(run / "out-of-sample.csv")
     for name in ("stochastic_plan", "expected_traffic_plan"):
         figures = [tried[name][key]["value"] for key in ("mean", "loss_probability", "tail_mean")]
         assert figures == pytest.approx(
@@ -66,10 +62,13 @@ def test_the_out_of_sample_figures_are_those_of_the_stored_paths(run):
 
 
 def test_a_prepared_instance_gives_what_it_allows(run, tmp_path):
-    assert invoke(["solve", str(run / "instance.npz"), "--out", str(tmp_path), "--method", "search", "--analyse"]) == 0
-    analysis = summary_of(tmp_path)["analysis"]
+    flags = ["--method", "search", "--analyse", *AMPLE_TIME]
+    assert invoke(["solve", str(run / "instance.npz"), "--out", str(tmp_path), *flags]) == 0
+    analysis = declared_summary(tmp_path)["analysis"]
     assert set(analysis["not_available"]) == {"expected_traffic_plan", "rolling_horizon", "out_of_sample"}
-    assert analysis["clairvoyant"]["value"] == pytest.approx(summary_of(run)["analysis"]["clairvoyant"]["value"], 1e-3)
+    assert analysis["clairvoyant"]["value"] == pytest.approx(
+        declared_summary(run)["analysis"]["clairvoyant"]["value"], 1e-3
+    )
 
 
 def test_fresh_paths_are_not_the_trees_and_do_not_depend_on_its_seed():

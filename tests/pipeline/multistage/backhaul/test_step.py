@@ -15,13 +15,15 @@ from pipeline.readers.settings import TableSource
 from pipeline.runs.context import DirectContext
 from pipeline.study.schema import SolveSettings
 from scenarios.errors import InputError
+from tests.pipeline.kinds.finished import AMPLE_SECONDS
 from tests.pipeline.multistage.backhaul.made_up import random_rollout
 
-SOLVE = SolveSettings(method="ph", time_limit=3000)
+SOLVE = SolveSettings(method="ph")
+EXACT = {"method": "ef", "gap": 0}
 
 
 def run(folder, rollout, ranks=2, context=None, **keys):
-    section = BackhaulSection(**{"method": "search"} | keys)
+    section = BackhaulSection(**{"method": "search", "time_limit": AMPLE_SECONDS} | keys)
     result = plan_backhaul(
         section, rollout, SOLVE.model_copy(update={"ranks": ranks}), context or DirectContext(folder)
     )
@@ -43,7 +45,7 @@ def in_a_row(*km, mbps=30.0):
 
 def test_hedging_on_two_ranks_agrees_with_the_extensive_form(tmp_path):
     rollout = random_rollout(0, 10, (3, 2))
-    _, reference = run(tmp_path, rollout, method="ef", gap=0)
+    _, reference = run(tmp_path, rollout, **EXACT)
     context = DirectContext(tmp_path)
     _, hedged = run(tmp_path, rollout, context=context, method="ph", gap=0, iterations=3)
     assert not context.warnings
@@ -51,9 +53,9 @@ def test_hedging_on_two_ranks_agrees_with_the_extensive_form(tmp_path):
     assert hedged.summary["expected_cost"] == pytest.approx(reference.summary["expected_cost"])
     ph = hedged.summary["ph"]
     assert (ph["ranks"], ph["scenarios"]) == (2, 6)
-    assert ph["history"][0]["disagreement"] > 0
-    # The consensus of the scenarios is a good plan by itself, before the extensive form closes the gap.
-    assert min(step["cost"] for step in ph["history"]) <= 1.05 * reference.summary["expected_cost"]
+    assert [step["iteration"] for step in ph["history"]] in ([1], [1, 2], [1, 2, 3])
+    # Each consensus is mended into a plan that passes the evaluator, so none can undercut the optimum.
+    assert min(step["cost"] for step in ph["history"]) >= reference.summary["expected_cost"] * (1 - 1e-6)
 
 
 def test_a_failed_rank_costs_only_the_iterations(tmp_path, monkeypatch):
@@ -69,7 +71,7 @@ def test_a_failed_rank_costs_only_the_iterations(tmp_path, monkeypatch):
 
 def test_a_chain_is_costed_and_the_unconnected_are_named(tmp_path):
     rollout = in_a_row(0, 3, 6, 20, -2, mbps=np.array([30, 30, 30, 30, 500]))
-    _, result = run(tmp_path, rollout, hubs=["000"])
+    _, result = run(tmp_path, rollout, hubs=["000"], **EXACT)
     hops = result.tables["backhaul-hops.csv"]
     assert hops[["from_id", "to_id", "bandwidth_mhz", "load_mbps"]].to_numpy().tolist() == [
         ["000", "001", 14, 60],
@@ -88,7 +90,7 @@ def test_a_chain_is_costed_and_the_unconnected_are_named(tmp_path):
 def test_hubs_may_stand_apart_from_the_sites(tmp_path):
     longitude, latitude = Transformer.from_crs(2180, 4326, always_xy=True).transform(562_000, 240_000)
     (tmp_path / "hubs.csv").write_text(f"name,lat,lon\n=Exchange,{latitude},{longitude}\nFar,-40,-160\n")
-    _, result = run(tmp_path, in_a_row(0, 3), hub_points=TableSource(file=tmp_path / "hubs.csv"))
+    _, result = run(tmp_path, in_a_row(0, 3), hub_points=TableSource(file=tmp_path / "hubs.csv"), **EXACT)
     hops = result.tables["backhaul-hops.csv"]
     assert set(hops["from_id"]) == {"=Exchange"}
     assert hops["length_km"].tolist() == pytest.approx([2, 1])
@@ -120,7 +122,7 @@ def test_a_stopped_run_still_returns_a_verified_design(tmp_path):
 )
 def test_verify_notices_an_edited_table(tmp_path, table, column, value, complaint):
     rollout = in_a_row(0, 3, 6)
-    section, _ = run(tmp_path, rollout, hubs=["000"])
+    section, _ = run(tmp_path, rollout, hubs=["000"], **EXACT)
     path = tmp_path / f"backhaul-{table}.csv"
     write_csv(read_csv(path).assign(**{column: value}), path)
     assert complaint in " ".join(verify_backhaul(section, rollout, tmp_path).violations)

@@ -12,8 +12,9 @@ from pipeline.multistage.node_yield.settings import NodeYieldSettings
 from pipeline.multistage.node_yield.step import CHANNELS_FILE, solve_node_yield
 from pipeline.multistage.node_yield.verify import verify_node_yield
 from scenarios.errors import InputError
+from tests.pipeline.kinds.finished import AMPLE_SECONDS
 
-SETTINGS = NodeYieldSettings(markets=60)
+SETTINGS = NodeYieldSettings(markets=60, time_limit=AMPLE_SECONDS)
 
 
 @pytest.fixture
@@ -61,7 +62,7 @@ def test_every_node_has_a_row_and_the_crowded_tower_is_named(network, tmp_path):
 
 def test_one_cell_and_one_market_is_a_newsvendor(network, tmp_path):
     alone = replace(network, cell_site=np.array([2]), cell_reach_db=np.array([200.0]), carriers=4.0)
-    settings = NodeYieldSettings(markets=1, cv=1.0, gap=1e-10)
+    settings = NodeYieldSettings(markets=1, cv=1.0, gap=1e-10, time_limit=AMPLE_SECONDS)
     tables = solve_node_yield(alone, settings, tmp_path).tables
     people, capacity = network.residents.sum(), 1 + 1 / settings.sir_min
     mean = people * 4 * 0.25 / 12.2 / 4
