@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Generic, TypeVar, cast
 
 from flows.console import closing_lines
 from foresite.options import Folder
-from pipeline.multistage.study import MultistageStudy
-from pipeline.runs.kind import Verification, kind_named
+from pipeline.multistage.kind import multistage_kind
+from pipeline.readers.problems import warning_lines
+from pipeline.runs.kind import Verification
 from pipeline.runs.record import StoredRun
 from pipeline.runs.summary import Summary
 from pipeline.study.generated import claim_folder
@@ -134,7 +135,7 @@ class Run(Generic[AnySummary]):
         """
         from pipeline.report import plots
 
-        if self._is_on_tree:
+        if multistage_kind(self.kind):
             from pipeline.multistage.views.map import node_map
             from pipeline.multistage.views.plan import StoredPlan
 
@@ -147,7 +148,7 @@ class Run(Generic[AnySummary]):
         from pipeline.multistage.views.tree import tree_curve
         from pipeline.report.plots import as_figure
 
-        if not self._is_on_tree:
+        if not multistage_kind(self.kind):
             raise InputError(f"A study of kind {self.kind} has no scenario tree. Use plot_map or plot_convergence.")
         return as_figure(tree_curve(StoredPlan(self._stored)).chart)
 
@@ -158,16 +159,12 @@ class Run(Generic[AnySummary]):
 
         return as_figure(convergence_chart(self._stored, self._stored.page()))
 
-    @property
-    def _is_on_tree(self) -> bool:
-        return issubclass(kind_named(self.kind).study, MultistageStudy)
-
     def __repr__(self) -> str:
         figures = ", ".join(f"{key}={self.summary[key]!r}" for key in ("status", "objective", "bound", "gap"))
         return f"{type(self).__name__}({figures}, folder={str(self.folder)!r})"
 
     def __str__(self) -> str:
-        return "\n".join([*closing_lines(self.summary), *(f"Warning: {text}" for text in self.summary.warnings)])
+        return "\n".join([*closing_lines(self.summary), *warning_lines(self.summary.warnings)])
 
     def _repr_html_(self) -> str:
         """The classes keep a notebook from reading dollar signs in users' names as formulas."""

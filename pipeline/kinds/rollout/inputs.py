@@ -10,23 +10,16 @@ import numpy as np
 from models.radio.network import RadioNetwork
 from models.radio.terms import Business, StageTerms, stage_terms
 from pipeline.exports.wording import money
-from pipeline.kinds.rollout.radio import (
-    RadioInputs,
-    cell_profile,
-    modelled_cells,
-    or_default,
-    radio_network,
-    radio_warnings,
-)
+from pipeline.kinds.rollout.radio import RadioInputs, cell_profile, modelled_cells, radio_network, radio_warnings
 from pipeline.kinds.rollout.study import RolloutStudy
 from pipeline.multistage.analysis.step import check_analysis
 from pipeline.multistage.backhaul.inputs import describe_backhaul
 from pipeline.readers.city import read_city
 from pipeline.readers.city_types import City
 from pipeline.readers.columns import Column
-from pipeline.readers.problems import choices, counted, gather, listed
+from pipeline.readers.problems import choices, counted, gather, listed, warning_lines
 from pipeline.readers.sites import SITE_ID_SPELLINGS
-from pipeline.readers.table import read_table
+from pipeline.readers.table import given_or, read_table
 from pipeline.study.limits import check_count
 from pipeline.traffic.step import Scenarios, make_scenarios
 from scenarios.arrays import Flags, Floats
@@ -88,8 +81,8 @@ def read_inputs(study: RolloutStudy, today: date | None = None) -> RolloutInputs
         network=network,
         scenarios=scenarios,
         terms=stage_terms(business_of(study), tree.stage_years, study.horizon.elapsed_years),
-        capex=or_default(sites.capex, study.economics.capex),
-        opex=or_default(sites.opex, study.economics.opex),
+        capex=given_or(sites.capex, study.economics.capex),
+        opex=given_or(sites.opex, study.economics.opex),
         existing=existing,
         read_on=today,
         notes=(*city.notes, *scenarios.describe(), *backhaul_notes),
@@ -176,4 +169,4 @@ def describe(study: RolloutStudy) -> list[str]:
             f"Coverage: {', '.join(f'{share:.0%}' for share in terms.coverage_required)} unlocks revenue"
             + (f", and is mandatory from stage {mandatory[0]}." if len(mandatory) else ".")
         )
-    return lines + [f"Warning: {warning}" for warning in inputs.warnings]
+    return lines + warning_lines(inputs.warnings)

@@ -13,6 +13,7 @@ from models.radio.propagation import Propagation
 from models.radio.shadowing import Shadowing
 from pipeline.kinds.rollout.radio_settings import RadioSettings
 from pipeline.readers.city_types import AntennaPattern, City, Population, Sectors
+from pipeline.readers.table import given_or
 from scenarios.arrays import Floats, Ints
 from scenarios.errors import InputError
 
@@ -76,10 +77,10 @@ def radio_network(inputs: RadioInputs) -> RadioNetwork:
     cells = Cells(
         site=sectors.site,
         azimuth_deg=sectors.azimuth_deg,
-        height_m=or_default(sectors.height_m, profile.height_m),
+        height_m=given_or(sectors.height_m, profile.height_m),
         # A measured pattern brings its own electrical tilt.
-        tilt_deg=or_default(sectors.tilt_deg, np.where(sectors.antenna < 0, profile.tilt_deg, 0.0)),
-        power_dbm=or_default(sectors.power_dbm, profile.power_dbm),
+        tilt_deg=given_or(sectors.tilt_deg, np.where(sectors.antenna < 0, profile.tilt_deg, 0.0)),
+        power_dbm=given_or(sectors.power_dbm, profile.power_dbm),
         pattern=tuple(standard if antenna < 0 else patterns[antenna] for antenna in sectors.antenna),
     )
     return RadioNetwork(
@@ -98,10 +99,6 @@ def radio_network(inputs: RadioInputs) -> RadioNetwork:
         prediction=prediction,
         max_range_m=settings.max_range_m,
     )
-
-
-def or_default(given: Floats, default: Floats | float) -> Floats:
-    return np.where(np.isnan(given), default, given)
 
 
 def modelled_cells(inputs: RadioInputs) -> Ints:

@@ -16,7 +16,7 @@ from pipeline.readers.city import read_city
 from pipeline.readers.columns import Column, folded
 from pipeline.readers.population import POPULATION_COLUMNS, population_columns
 from pipeline.readers.positions import POSITION_COLUMNS, position_columns
-from pipeline.readers.problems import gather, listed
+from pipeline.readers.problems import gather, listed, warning_lines
 from pipeline.readers.rasters import is_raster
 from pipeline.readers.settings import TableFormat
 from pipeline.readers.sites import SITE_COLUMNS, settle_service_columns
@@ -159,7 +159,7 @@ def write_starter(
             tables[name]["columns"] = columns
     try:
         city = read_city(study.sites, study.population, study.area, study.radio.azimuths_deg)
-        starter = Starter([*city.notes, *(f"Warning: {warning}" for warning in city.warnings)], ())
+        starter = Starter([*city.notes, *warning_lines(city.warnings)], ())
     except InputError as error:
         starter = Starter((), error.problems)
 

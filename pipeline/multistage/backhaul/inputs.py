@@ -11,7 +11,7 @@ from pipeline.multistage.backhaul.settings import BackhaulSection
 from pipeline.readers.columns import Column
 from pipeline.readers.microwave import describe_catalogue, read_catalogue
 from pipeline.readers.positions import POSITION_COLUMNS, Positions, no_positions, read_positions
-from pipeline.readers.problems import choices, counted, gather, quoted
+from pipeline.readers.problems import choices, counted, gather, quoted, warning_lines
 from pipeline.readers.table import read_table
 from scenarios.errors import InputError
 
@@ -67,5 +67,5 @@ def describe_backhaul(section: BackhaulSection, site_id: Sequence[str]) -> list[
     return [
         f"Backhaul: {hubs}, hops of up to {section.max_hop_km:g} km, and a reliability of {section.reliability:.10g}",
         f"Backhaul radios: {describe_catalogue(inputs.catalogue)}",
-        *(f"Warning: {warning}" for warning in inputs.warnings),
+        *warning_lines(inputs.warnings),
     ]
