@@ -9,6 +9,8 @@ import pytest
 
 import foresite
 from flows.cli import invoke
+from pipeline.kinds.rollout.plan_checks import verify_checkpoint
+from pipeline.runs.arrays import load_arrays, save_arrays
 from pipeline.runs.record import open_run
 from tests.pipeline.kinds.finished import declared_summary
 
@@ -83,3 +85,11 @@ def test_the_fixtures_name_no_machine():
         assert all(entry["path"].startswith("/data/") for entry in json.loads(record.read_bytes())["inputs"])
     texts = [path.read_text("utf-8") for path in FIXTURES.rglob("*") if path.suffix in (".json", ".toml", ".csv")]
     assert not [text for text in texts if re.search(r"/(tmp|home|root|Users)/", text)]
+
+
+def test_a_checkpoint_must_state_its_value_to_nine_digits(tmp_path):
+    folder = shutil.copytree(FIXTURES / "kinds" / "rollout", tmp_path / "run")
+    assert verify_checkpoint(folder).ok
+    saved = load_arrays(folder / "checkpoint" / "plan.npz")
+    save_arrays(saved | {"objective": saved["objective"] * (1 + 1e-7)}, folder / "checkpoint" / "plan.npz")
+    assert not verify_checkpoint(folder).ok

@@ -51,16 +51,18 @@ def lookup(table: pd.DataFrame, column: str, known: Iterable[Any], path: Path) -
     return np.array([index[value] for value in table[column]], np.int64)
 
 
-def differing(stated: ArrayLike, computed: ArrayLike, floor: float = 1e-10) -> Flags:
+def differing(
+    stated: ArrayLike, computed: ArrayLike, floor: float = 1e-10, relative: float = RELATIVE_TOLERANCE
+) -> Flags:
     """Say where stored figures are not those computed. Differences below `floor` are rounding; a missing one is NaN."""
-    return ~np.isclose(np.asarray(stated, float), np.asarray(computed, float), RELATIVE_TOLERANCE, floor, True)
+    return ~np.isclose(np.asarray(stated, float), np.asarray(computed, float), relative, floor, True)
 
 
-def agrees(stated: Any, computed: Any, floor: float = 1e-10) -> bool:
+def agrees(stated: Any, computed: Any, floor: float = 1e-10, relative: float = RELATIVE_TOLERANCE) -> bool:
     """Whether a stored figure or column is the one computed. Text in its place is not."""
     try:
         is_alike = not isinstance(stated, str) and np.shape(stated) == np.shape(computed)
-        return is_alike and not differing(stated, computed, floor).any()
+        return is_alike and not differing(stated, computed, floor, relative).any()
     except (TypeError, ValueError):
         return False
 

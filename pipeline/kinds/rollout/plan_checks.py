@@ -68,6 +68,6 @@ def verify_checkpoint(folder: Path) -> Verification:
     standing: Flags = saved["standing"]
     evaluation = evaluate(problem, standing)
     violations = list(evaluation.violations)
-    if not agrees(saved["objective"], evaluation.objective, MONEY_FLOOR):
+    if not agrees(saved["objective"], evaluation.objective, MONEY_FLOOR, relative=1e-9):
         violations.append(f"the checkpoint states {saved['objective']:.2f}, but is worth {evaluation.objective:.2f}")
     return Verification(evaluation.objective, ["the saved plan keeps all rules and has its stated value"], violations)
